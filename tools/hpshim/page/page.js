@@ -1,0 +1,196 @@
+// Picks a process, says how its run went, and replays its dumps.
+
+const REPLAY_MS = 12000;
+const SLOWEST_STEP_MS = 500;
+
+const report = JSON.parse(byId("data").textContent);
+const symbols = new Map(report.symbols.map((symbol) => [symbolKey(symbol), symbol.places]));
+
+// The process on show, and what is derived from it.
+const view = { process: null, points: [], longestList: 0, moveCursors: null, player: null };
+
+const lastDump = (process) => process.dumps.at(-1);
+const processName = (dump) => `${text(dump.program)}, pid ${dump.pid}`;
+
+function bestIndex(items, score) {
+  return items.reduce((best, item, i) => (score(item) > score(items[best]) ? i : best), 0);
+}
+
+const peakIndex = (process) => bestIndex(process.dumps, (dump) => dump.pending);
+
+// A point's rates are those since the latest point at an earlier time.
+function readPoints(process) {
+  let from = { time: 0, retired: 0, reclaimed: 0 };
+  let previous = from;
+  return process.points.map(([uptime, retired, reclaimed, pending, bound, size]) => {
+    const time = Math.max(uptime, previous.time);
+    if (time > previous.time) from = previous;
+    const rate = (increase) => number((1000 * increase) / (time - from.time));
+    previous = { time, retired, reclaimed, pending, bound, size,
+      retireRate: rate(retired - from.retired), reclaimRate: rate(reclaimed - from.reclaimed) };
+    return previous;
+  });
+}
+
+function boundVerdict(process) {
+  const last = lastDump(process);
+  const peak = process.dumps[peakIndex(process)];
+  if (last.retired === 0) return ["warn", "Nothing was retired: no freed block was in a pool."];
+  if (process.above === 0) {
+    const most = Math.max(number(last.peak_pending), peak.pending);
+    const share = Math.floor((1000 * last.reclaimed) / last.retired) / 10;
+    if (most > largest(view.points.map((point) => point.bound)))
+      return ["warn", `Every dump is within the bound, but between dumps ${count(most)} blocks ` +
+        "were pending. A shorter --stats-interval may show who held them."];
+    return ["good", `Every dump is within the bound. At most ${plural(most, "block")} waited, ` +
+      `and ${share}% of the ${count(last.retired)} retired had been reclaimed by the last dump.`];
+  }
+  const [holder] = holdersOf(peak);
+  return [last.bound_strict === true ? "bad" : "warn",
+    `Pending blocks were above the bound in ${count(process.above)} of ` +
+    `${plural(process.count, "dump")}, with a peak of ${count(peak.pending)} at ` +
+    `${duration(peak.uptime_ms)}.` + (holder ? ` Thread ${text(holder.name)} ` +
+      `(${number(holder.tid)}) pinned ${count(holder.pinned)} of them.` : "")];
+}
+
+function verdicts(process) {
+  const last = lastDump(process);
+  const findings = objects(last.findings).length;
+  const counted = (key, tone, sentence) =>
+    number(last[key]) > 0 && [tone, `${sentence}: ${count(last[key])}.`];
+  return [
+    last.reason === "fatal" && ["bad", `The program died of signal ${number(last.signal)}.`],
+    findings > 0 && ["bad", `${plural(findings, "place")} touched a freed block with no hazard.`],
+    last.mode === "check" && Array.isArray(last.findings) && findings === 0 &&
+      ["good", "No findings. That is evidence, not proof: only accesses that this run made to " +
+        "sampled blocks were seen."],
+    boundVerdict(process),
+    counted("unresponsive_threads", "bad", "Threads that do not answer, and so stop all releases"),
+    counted("trace_cuts", "warn", "Traces that HP_TRACE ended early"),
+    counted("leaked", "warn", "Blocks kept for good, for want of memory or across a fork"),
+    ...objects(last.selectors).map((row) => !number(row.matches) &&
+      ["warn", `The selector ${text(row.selector)} of HP_POOLS never matched.`]),
+    ...list(last.notes).map((note) => ["warn", text(note)]),
+    ...report.notes.map((note) => ["warn", `In ${text(report.source)}, ${text(note)}.`]),
+    process.count === 1 &&
+      ["warn", "There is one dump only. For charts, add --stats-interval 1 to hpshim run."],
+  ].filter(Boolean);
+}
+
+function drawCharts() {
+  const { process, points } = view;
+  const times = points.map((point) => point.time);
+  const series = (name, tone, key, area) =>
+    ({ name, tone, area, values: points.map((point) => point[key]) });
+  const onPick = (time) =>
+    pick(bestIndex(process.dumps, (dump) => -Math.abs(dump.uptime_ms - time)));
+  const bound = lastDump(process).bound_strict === true ? "guaranteed bound" : "bound (a guide)";
+  const movePending = drawChart("chart-pending", { times, onPick, height: 220, format: compact,
+    series: [series("pending", "pending", "pending", true), series(bound, "bound", "bound")] });
+  const moveBytes = drawChart("chart-bytes", { times, onPick, height: 170, format: bytes,
+    binary: true, series: [series("pending", "bytes", "size", true)] });
+  const moveRates = drawChart("chart-rates", { times, onPick, height: 170, format: compact,
+    series: [series("retired", "retired", "retireRate"),
+      series("reclaimed", "reclaimed", "reclaimRate")] });
+  view.moveCursors = (dump) => {
+    const point = points.find(({ time }) => time >= dump.uptime_ms) ?? points.at(-1);
+    movePending(dump.uptime_ms, [dump.pending, dump.bound]);
+    moveBytes(dump.uptime_ms, [dump.pending_bytes]);
+    moveRates(dump.uptime_ms, [point.retireRate, point.reclaimRate]);
+  };
+}
+
+function showDump(index) {
+  const { dumps } = view.process;
+  const dump = dumps[index];
+  byId("slider").value = index;
+  byId("slider").setAttribute("aria-valuetext", duration(dump.uptime_ms));
+  show("moment", duration(dump.uptime_ms), quiet(` \u00b7 ${index + 1} of ${dumps.length}`));
+  view.moveCursors(dump);
+  showTiles(dump);
+  showThreads(dump, view.longestList);
+  showHolders(dump, symbols);
+  showSites(dump, "allocated", symbols);
+  showSites(dump, "freed", symbols);
+  showPools(dump);
+  showSizes(dump);
+}
+
+function pause() {
+  clearInterval(view.player);
+  view.player = null;
+  show("play", "Play");
+}
+
+function play() {
+  const slider = byId("slider");
+  const last = view.process.dumps.length - 1;
+  if (slider.valueAsNumber === last) showDump(0);
+  show("play", "Pause");
+  view.player = setInterval(() => {
+    showDump(slider.valueAsNumber + 1);
+    if (slider.valueAsNumber === last) pause();
+  }, Math.min(REPLAY_MS / last, SLOWEST_STEP_MS));
+}
+
+function pick(index) {
+  pause();
+  showDump(index);
+}
+
+function showHeading(process) {
+  const last = lastDump(process);
+  const ending = last.reason === "fatal" ? "died" : process.ended ? "exited" : "last seen running";
+  document.title = `${processName(last)} \u2013 hpshim report`;
+  show("title", text(last.program), quiet(` pid ${last.pid}`));
+  show("subtitle", [
+    `${text(last.mode)} mode${last.shim === true ? "" : " without the shim"}`,
+    `${text(last.fence)} fence`,
+    `started ${date(last.time_ms - last.uptime_ms)}`,
+    `${ending} after ${duration(last.uptime_ms)}`,
+  ].join(" \u00b7 "));
+  show("footer", `${plural(process.count, "dump")} from ${text(report.source)}. `,
+    process.dumps.length < process.count
+      ? `The slider has ${count(process.dumps.length)} of them, the peak included. ` : null,
+    process.step > 1 ? `A point in a chart stands for ${count(process.step)} dumps: their ` +
+      "highest level, or their mean rate. " : null,
+    `Written by hpshim ${report.version}.`);
+}
+
+function showProcess(index) {
+  const process = report.processes[index];
+  view.process = process;
+  view.points = readPoints(process);
+  view.longestList = largest(process.dumps.flatMap((dump) =>
+    objects(dump.threads).map((thread) => number(thread.pending))));
+  byId("process").value = index;
+  byId("slider").max = process.dumps.length - 1;
+  byId("replay").hidden = byId("charts").hidden = process.count === 1;
+  showHeading(process);
+  show("verdicts", verdicts(process).map(([tone, words]) => html("li", { class: tone }, words)));
+  showFindings(lastDump(process), symbols);
+  drawCharts();
+  pick(process.above ? peakIndex(process) : process.dumps.length - 1);
+}
+
+function start() {
+  const findingCount = (process) => objects(lastDump(process).findings).length;
+  byId("chooser").hidden = report.processes.length === 1;
+  show("process", report.processes.map((process, i) => html("option", { value: i },
+    `${processName(lastDump(process))}: ${compact(lastDump(process).retired)} retired`,
+    findingCount(process) ? `, ${plural(findingCount(process), "finding")}` : null)));
+  byId("process").onchange = (event) => showProcess(Number(event.target.value));
+  byId("slider").oninput = (event) => pick(event.target.valueAsNumber);
+  byId("play").onclick = () => (view.player ? pause() : play());
+  byId("peak").onclick = () => pick(peakIndex(view.process));
+  window.onresize = () => {
+    drawCharts();
+    view.moveCursors(view.process.dumps[byId("slider").valueAsNumber]);
+  };
+  // Wrapper scripts dump too, so begin with the process that has findings or did the most.
+  const withFindings = report.processes.findIndex(findingCount);
+  showProcess(withFindings >= 0 ? withFindings
+    : bestIndex(report.processes, (process) => lastDump(process).retired));
+}
+
+start();

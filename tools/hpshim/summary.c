@@ -1,0 +1,270 @@
+/* The terminal report. Names stand in the last column of a table, so that their width does not
+ * matter. */
+#include "summary.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "backtrace.h"
+#include "base.h"
+#include "text.h"
+
+enum { MAX_SITES = 5, MAX_PINS = 8, BAR_WIDTH = 30 };
+
+/* The label lives to the end of the full expression that uses it. */
+#define COUNT(object, key) (text_count(json_count(object, key)).text)
+#define BYTES(object, key) (text_bytes(json_count(object, key)).text)
+
+void summary_print_name(FILE *out, const json *dump)
+{
+    text_put(out, json_text(dump, "program"));
+    fprintf(out, ", pid %" PRIu64, json_count(dump, "pid"));
+}
+
+static void print_heading(FILE *out, const struct process *process, const json *dump)
+{
+    summary_print_name(out, dump);
+    fputs(": ", out);
+    text_put(out, json_text(dump, "mode"));
+    fputs(json_flag(dump, "shim") ? " mode, " : " mode without the shim, ", out);
+    text_put(out, json_text(dump, "fence"));
+    fputs(" fence\n  ", out);
+    if (strcmp(json_text(dump, "reason"), "fatal") == 0)
+        fprintf(out, "Died of signal %" PRIu64, json_count(dump, "signal"));
+    else
+        fputs(process->ended ? "Exited" : "Last seen running", out);
+    fprintf(out, " after %s; %s dump%s.\n\n", text_duration(json_count(dump, "uptime_ms")).text,
+            text_count(process->sample_count).text, text_plural(process->sample_count));
+}
+
+static void print_flow(FILE *out, const json *dump, const char *key)
+{
+    uint64_t uptime_ms = json_count(dump, "uptime_ms");
+    fprintf(out, "  %-10s %15s", key, COUNT(dump, key));
+    double rate = uptime_ms ? (double)json_count(dump, key) * 1000 / (double)uptime_ms : 0;
+    if (rate >= 1 && rate < 0x1p64)
+        fprintf(out, "  %s a second", text_count((uint64_t)rate).text);
+    fputc('\n', out);
+}
+
+static void print_totals(FILE *out, const json *dump)
+{
+    print_flow(out, dump, "retired");
+    print_flow(out, dump, "reclaimed");
+    fprintf(out, "  pending    %15s  %s", COUNT(dump, "pending"), BYTES(dump, "pending_bytes"));
+    if (json_count(dump, "oldest_pending_ms"))
+        fprintf(out, ", the oldest for %s",
+                text_duration(json_count(dump, "oldest_pending_ms")).text);
+    fprintf(out, "\n  peak       %15s\n", COUNT(dump, "peak_pending"));
+    fprintf(out, "  bound      %15s  %s\n", COUNT(dump, "bound"),
+            json_flag(dump, "bound_strict") ? "guaranteed" : "a guide, not guaranteed in this run");
+    uint64_t scans = json_count(dump, "scans");
+    fprintf(out, "  scans      %15s", text_count(scans).text);
+    if (scans)
+        fprintf(out, "  %s on average, %s at most",
+                text_short_duration(json_count(dump, "scan_ns_total") / scans).text,
+                text_short_duration(json_count(dump, "scan_ns_max")).text);
+    fputc('\n', out);
+    if (json_member(dump, "rounds"))
+        fprintf(out, "  rounds     %15s  %s signal%s sent\n", COUNT(dump, "rounds"),
+                COUNT(dump, "signals_sent"), text_plural(json_count(dump, "signals_sent")));
+}
+
+void summary_print_notes(FILE *out, const json *dump)
+{
+    const json *selectors = json_member(dump, "selectors");
+    for (size_t i = 0; i < json_length(selectors); i++) {
+        if (json_count(json_at(selectors, i), "matches"))
+            continue;
+        fputs("  ! The selector ", out);
+        text_put(out, json_text(json_at(selectors, i), "selector"));
+        fputs(" of HP_POOLS never matched.\n", out);
+    }
+    const json *notes = json_member(dump, "notes");
+    for (size_t i = 0; i < json_length(notes); i++) {
+        fputs("  ! ", out);
+        text_put(out, json_as_text(json_at(notes, i)));
+        fputc('\n', out);
+    }
+}
+
+static void print_warnings(FILE *out, const struct process *process, const json *dump)
+{
+    static const struct {
+        const char *key;
+        const char *text;
+    } troubles[] = {
+        {"unresponsive_threads", "Threads that do not answer, and so stop all releases"},
+        {"trace_cuts", "Traces that HP_TRACE ended early"},
+        {"leaked", "Blocks kept for good, for want of memory or across a fork"},
+    };
+    if (process->above_bound)
+        fprintf(out, "  ! Pending blocks were above the bound in %s of %s dump%s.\n",
+                text_count(process->above_bound).text, text_count(process->sample_count).text,
+                text_plural(process->sample_count));
+    if (!json_count(dump, "retired"))
+        fputs("  ! Nothing was retired: no freed block was in a pool.\n", out);
+    for (size_t i = 0; i < COUNT_OF(troubles); i++)
+        if (json_count(dump, troubles[i].key))
+            fprintf(out, "  ! %s: %s.\n", troubles[i].text, COUNT(dump, troubles[i].key));
+    summary_print_notes(out, dump);
+}
+
+#define COLUMNS "%15s %15s %11s %10s"
+
+static void print_columns(FILE *out, const json *row)
+{
+    fprintf(out, COLUMNS, COUNT(row, "retired"), COUNT(row, "reclaimed"), COUNT(row, "pending"),
+            BYTES(row, "pending_bytes"));
+}
+
+static void print_pools(FILE *out, const json *pools)
+{
+    if (json_length(pools))
+        fprintf(out, "\nPools\n" COLUMNS "  name (kind)\n", "retired", "reclaimed", "pending",
+                "bytes");
+    for (size_t i = 0; i < json_length(pools); i++) {
+        const json *pool = json_at(pools, i);
+        print_columns(out, pool);
+        fputs("  ", out);
+        text_put(out, json_text(pool, "name"));
+        fputs(" (", out);
+        text_put(out, json_text(pool, "kind"));
+        fputs(")\n", out);
+    }
+}
+
+static void print_thread_name(FILE *out, const json *thread)
+{
+    fprintf(out, "  %" PRIu64 " ", json_count(thread, "tid"));
+    text_put(out, json_text(thread, "name"));
+    fputs(" (", out);
+    text_put(out, json_text(thread, "state"));
+    fputs(json_flag(thread, "read_section") ? ", in a read section)" : ")", out);
+}
+
+static void print_threads(FILE *out, const json *threads)
+{
+    if (json_length(threads))
+        fprintf(out, "\nThreads\n" COLUMNS " hazards  thread\n", "retired", "reclaimed", "pending",
+                "bytes");
+    for (size_t i = 0; i < json_length(threads); i++) {
+        const json *thread = json_at(threads, i);
+        print_columns(out, thread);
+        fprintf(out, " %7zu", json_length(json_member(thread, "hazards")));
+        print_thread_name(out, thread);
+        fputc('\n', out);
+    }
+}
+
+static void print_histogram(FILE *out, const json *histogram)
+{
+    uint64_t most = 0;
+    for (size_t i = 0; i < json_length(histogram); i++)
+        if (json_count(json_at(histogram, i), "blocks") > most)
+            most = json_count(json_at(histogram, i), "blocks");
+    if (!most)
+        return;
+    fputs("\nPending blocks by size\n", out);
+    for (size_t i = 0; i < json_length(histogram); i++) {
+        const json *class = json_at(histogram, i);
+        double share = (double)json_count(class, "blocks") / (double)most;
+        fprintf(out, "  up to %9s %13s  ", BYTES(class, "max_bytes"), COUNT(class, "blocks"));
+        for (int column = 0; column < share * BAR_WIDTH; column++)
+            fputc('#', out);
+        fputc('\n', out);
+    }
+}
+
+static void print_holder(FILE *out, const json *thread, const struct symbols *symbols)
+{
+    print_thread_name(out, thread);
+    fprintf(out, " pins %s block%s\n", COUNT(thread, "pinned"),
+            text_plural(json_count(thread, "pinned")));
+    const json *pins = json_member(thread, "pins");
+    for (size_t i = 0; i < json_length(pins) && i < MAX_PINS; i++) {
+        const json *pin = json_at(pins, i);
+        fprintf(out, "    %s through ", COUNT(pin, "blocks"));
+        text_put(out, json_text(pin, "via"));
+        fputs(*json_text(pin, "address") ? ", from " : "", out);
+        text_put(out, json_text(pin, "address"));
+        fputc('\n', out);
+    }
+    if (json_length(pins) > MAX_PINS)
+        fprintf(out, "    and through %zu more\n", json_length(pins) - MAX_PINS);
+    backtrace_print(out, json_member(thread, "backtrace"), symbols);
+}
+
+static void print_sites(FILE *out, const json *dump, const char *kind, const char *when,
+                        const struct symbols *symbols)
+{
+    const json *sites = json_member(json_member(dump, "sites"), kind);
+    if (json_length(sites))
+        fprintf(out, "\nWhere pending memory was %s, %s (estimated)\n", kind, when);
+    for (size_t i = 0; i < json_length(sites) && i < MAX_SITES; i++) {
+        const json *site = json_at(sites, i);
+        fprintf(out, "  %s in %s block%s\n", BYTES(site, "bytes"), COUNT(site, "blocks"),
+                text_plural(json_count(site, "blocks")));
+        backtrace_print(out, json_member(site, "backtrace"), symbols);
+    }
+    if (json_length(sites) > MAX_SITES)
+        fprintf(out, "  and %zu more, which the page (-o) lists\n", json_length(sites) - MAX_SITES);
+}
+
+static void print_attribution(FILE *out, const json *dump, const char *when,
+                              const struct symbols *symbols)
+{
+    const json *threads = json_member(dump, "threads");
+    size_t holders = 0;
+    for (size_t i = 0; i < json_length(threads); i++) {
+        if (!json_count(json_at(threads, i), "pinned"))
+            continue;
+        if (!holders++)
+            fprintf(out, "\nHolders, %s\n", when);
+        print_holder(out, json_at(threads, i), symbols);
+    }
+    print_sites(out, dump, "allocated", when, symbols);
+    print_sites(out, dump, "freed", when, symbols);
+}
+
+static void print_findings(FILE *out, const json *dump, const struct symbols *symbols)
+{
+    size_t count = json_length(json_member(dump, "findings"));
+    if (count)
+        fprintf(out, "\n%zu finding%s\n", count, text_plural(count));
+    else if (strcmp(json_text(dump, "mode"), "check") == 0 && json_member(dump, "findings"))
+        fputs("\nNo findings.\n" SILENCE_IS_NOT_PROOF "\n", out);
+    backtrace_print_findings(out, dump, symbols);
+}
+
+static void print_process(FILE *out, const struct process *process, const struct symbols *symbols)
+{
+    json *last = snapshot_parse(&process->last);
+    print_heading(out, process, last);
+    print_totals(out, last);
+    print_warnings(out, process, last);
+    print_pools(out, json_member(last, "pools"));
+    print_threads(out, json_member(last, "threads"));
+    print_histogram(out, json_member(last, "size_histogram"));
+    /* By the last dump, whatever held the most memory has usually let go. */
+    if (process->peak.index != process->last.index) {
+        json *peak = snapshot_parse(&process->peak);
+        char when[128];
+        snprintf(when, sizeof when, "when %s blocks were pending at %s", COUNT(peak, "pending"),
+                 text_duration(json_count(peak, "uptime_ms")).text);
+        print_attribution(out, peak, when, symbols);
+        json_release(peak);
+    }
+    print_attribution(out, last, "in the last dump", symbols);
+    print_findings(out, last, symbols);
+    json_release(last);
+}
+
+void summary_print(FILE *out, const struct history *history, const struct symbols *symbols)
+{
+    for (const struct process *process = history->first; process; process = process->next) {
+        print_process(out, process, symbols);
+        if (process->next)
+            fputs("\n\n", out);
+    }
+}

@@ -1,0 +1,41 @@
+/* Finds the source lines of a dump's frames with addr2line. */
+#ifndef HPSHIM_SYMBOLS_H
+#define HPSHIM_SYMBOLS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "history.h"
+#include "json.h"
+
+struct place {
+    char *function; /* "" if unknown */
+    char *file;
+    unsigned long line;
+};
+
+struct symbol {
+    char *module;
+    uint64_t offset;
+    struct place *places; /* innermost first: several where calls were inlined */
+    size_t place_count;
+};
+
+/* Starts zeroed. */
+struct symbols {
+    struct symbol *entries;
+    size_t count;
+};
+
+/* Remembers the frames of a dump that have no line yet. */
+void symbols_collect(struct symbols *symbols, const struct snapshot *snapshot);
+
+/* Looks up what was collected, with one addr2line for each module. Complains if it is missing. */
+void symbols_resolve(struct symbols *symbols);
+
+/* Returns NULL unless addr2line knew the line of `frame`. */
+const struct symbol *symbols_find(const struct symbols *symbols, const json *frame);
+
+void symbols_release(struct symbols *symbols);
+
+#endif
