@@ -1,0 +1,55 @@
+# Black-box tests of the hpshim command, and the fuzzer for its dump reader.
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+find_path(JANSSON_INCLUDE_DIR jansson.h REQUIRED)
+
+add_executable(command-jansson-abi jansson_abi.c)
+target_include_directories(command-jansson-abi
+    PRIVATE "${PROJECT_SOURCE_DIR}/tools/hpshim" "${JANSSON_INCLUDE_DIR}")
+target_link_libraries(command-jansson-abi PRIVATE ${CMAKE_DL_LIBS})
+add_test(NAME command.jansson-abi COMMAND command-jansson-abi)
+
+# These two stand in for the shim, so that a test decides what the command has to deal with.
+add_library(command-marker MODULE marker.c)
+add_executable(command-stand-in stand_in.c)
+target_compile_options(command-stand-in PRIVATE -g -O1)
+target_compile_definitions(command-stand-in PRIVATE _GNU_SOURCE)
+target_link_libraries(command-stand-in PRIVATE ${CMAKE_DL_LIBS})
+# Uninstrumented programs load the marker.
+target_compile_options(command-marker PRIVATE -fno-sanitize=all)
+target_link_options(command-marker PRIVATE -fno-sanitize=all)
+
+get_target_property(bindir_to_libdir hpshim-command HPSHIM_BINDIR_TO_LIBDIR)
+
+# Runs test_NAME.py. The remaining arguments are added to its environment.
+function(add_command_test name)
+    add_test(NAME command.${name}
+        COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py")
+    set(environment
+        "HPSHIM=$<TARGET_FILE:hpshim-command>"
+        "MARKER=$<TARGET_FILE:command-marker>"
+        "STAND_IN=$<TARGET_FILE:command-stand-in>"
+        "CC=${CMAKE_C_COMPILER}"
+        ${ARGN})
+    set_tests_properties(command.${name} PROPERTIES
+        ENVIRONMENT "${environment}" SKIP_RETURN_CODE 77 TIMEOUT 120)
+endfunction()
+
+add_command_test(usage)
+add_command_test(run "BINDIR_TO_LIBDIR=${bindir_to_libdir}")
+add_command_test(check)
+add_command_test(report)
+add_command_test(bad_input)
+add_command_test(page)
+
+if(HP_FUZZ)
+    # The reader's sources are compiled again, with coverage. page_files.c is generated in another
+    # directory, so it comes from the library.
+    get_target_property(sources hpshim-dumps SOURCES)
+    list(FILTER sources EXCLUDE REGEX "page_files")
+    list(TRANSFORM sources PREPEND "${PROJECT_SOURCE_DIR}/tools/hpshim/")
+    add_executable(fuzz-dump fuzz_dump.c ${sources})
+    target_link_libraries(fuzz-dump PRIVATE hpshim-dumps)
+    set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
+    target_compile_options(fuzz-dump PRIVATE -g ${sanitizers})
+    target_link_options(fuzz-dump PRIVATE ${sanitizers})
+endif()
