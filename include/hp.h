@@ -101,6 +101,10 @@ HP_API void hp_synchronize(void);
  * unlinked. The callback runs inside a later hp_* call of any thread. A NULL block is ignored. */
 HP_API void hp_retire(void *block, void (*reclaim)(void *block));
 
+/* As hp_retire, for a block that stands for `size` bytes, so that large ones are released sooner.
+ * hp_retire finds the size itself when `reclaim` is free(), or the block is on the shim's heap. */
+HP_API void hp_retire_sized(void *block, size_t size, void (*reclaim)(void *block));
+
 /* Scans every thread's list now and returns the number of blocks released. */
 HP_API size_t hp_reclaim(void);
 
@@ -114,7 +118,7 @@ typedef struct hp_stats {
     uint64_t retired;
     uint64_t reclaimed;
     uint64_t pending;
-    uint64_t pending_bytes; /* of freed blocks: hp_retire is not told a size */
+    uint64_t pending_bytes; /* of freed blocks; those of hp_retire count as 0 */
     uint64_t peak_pending;
     uint64_t bound; /* on `pending`, while only explicit hazards hold blocks back */
     uint64_t scans;

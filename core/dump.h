@@ -1,0 +1,22 @@
+/* The statistics dump; docs/dump-format.md has its keys. Safe in a signal handler. */
+#ifndef HP_DUMP_H
+#define HP_DUMP_H
+
+#include "report.h"
+
+#define HP_DUMP_VERSION 1
+
+/* Settles where HP_STATS leads, before the program can move or close that. */
+void hp_dump_start(void);
+void hp_dump_after_fork(void);
+
+/* Writes a dump where HP_STATS says, if anywhere. `signal` is 0 unless it is fatal. */
+void hp_dump(const char *reason, int signal);
+/* As hp_dump, but once in a process's life, and not in a child that shares its memory. */
+void hp_dump_last(const char *reason, int signal);
+/* Returns 0 or -errno. */
+int hp_dump_to(int fd, hp_stats_format format);
+
+void hp_dump_contents(struct hp_report *report, const char *reason, int signal);
+
+#endif

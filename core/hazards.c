@@ -1,0 +1,97 @@
+/* Reads the hazards of other threads.
+ *
+ * A block may move between a thread's hazards (hp_set) against the order in which a scan reads
+ * them. Each move first compares the clock with the thread's `reported`. The scan's tick precedes
+ * its heavy fence, so a move that the scan could miss sees the tick, and copies all the hazards
+ * before the old one can be overwritten. The scan reads `reported`, the copies, the hazards and
+ * `reported` again. If it is unchanged, then either nothing moved, or the copies were whole, or
+ * they were being rewritten, and then the hazards stood still. A thread reports once a tick, so
+ * the scan repeats only when another scan has begun. */
+#include "hazards.h"
+
+#include "sanitizer.h"
+
+/* 0 is no section, and 1 is the stand-in's. */
+struct hp_clock hp_clock = {2};
+
+struct walk {
+    hp_hazard_visitor *visit;
+    void *context;
+    size_t number;
+};
+
+static void visit_hazard(struct walk *walk, const void *const *hazard)
+{
+    const void *block = __atomic_load_n(hazard, __ATOMIC_ACQUIRE);
+    hp_sanitizer_acquire(hazard);
+    if (block != HP_ABI_FREE_GUARD && hp_untag((uintptr_t)block))
+        walk->visit((uintptr_t)block, walk->number, walk->context);
+    walk->number++;
+}
+
+static void visit_all(const struct hp_thread *thread, bool copies, struct walk walk)
+{
+    for (size_t i = 0; i < HP_SLOTS; i++)
+        visit_hazard(&walk, copies ? &thread->slot_copies[i] : &thread->abi.slots[i]);
+    for (size_t i = 0; i < HP_ABI_GUARDS; i++)
+        visit_hazard(&walk, copies ? &thread->guard_copies[i] : &thread->abi.guards[i].block);
+    for (struct hp_guard_page *page = hp_acquire(&thread->guard_pages); page; page = page->next)
+        for (size_t i = 0; i < HP_PAGE_GUARDS; i++)
+            visit_hazard(&walk, copies ? &page->copies[i] : &page->guards[i].block);
+}
+
+void hp_hazards_peek(const struct hp_thread *thread, hp_hazard_visitor *visit, void *context)
+{
+    visit_all(thread, false, (struct walk){visit, context, 0});
+}
+
+void hp_hazards_collect(uint64_t tick, hp_hazard_visitor *visit, void *context)
+{
+    HP_FOR_EACH_THREAD (thread) {
+        if (hp_thread_life(thread) == HP_EXITING)
+            hp_thread_reap(thread, false);
+        uint64_t before, after = __atomic_load_n(&thread->abi.reported, __ATOMIC_ACQUIRE);
+        do {
+            before = after;
+            if (before >= tick)
+                visit_all(thread, true, (struct walk){visit, context, 0});
+            hp_race_point();
+            hp_hazards_peek(thread, visit, context);
+            after = __atomic_load_n(&thread->abi.reported, __ATOMIC_ACQUIRE);
+        } while (after != before);
+    }
+}
+
+static void copy(const void **to, const void *const *hazard)
+{
+    __atomic_store_n(to, __atomic_load_n(hazard, __ATOMIC_RELAXED), __ATOMIC_RELEASE);
+}
+
+void hp_hazards_report(struct hp_thread *self)
+{
+    uint64_t now = hp_clock_read();
+    if (now == __atomic_load_n(&self->abi.reported, __ATOMIC_RELAXED))
+        return;
+    for (size_t i = 0; i < HP_SLOTS; i++)
+        copy(&self->slot_copies[i], &self->abi.slots[i]);
+    hp_race_point();
+    for (size_t i = 0; i < HP_ABI_GUARDS; i++)
+        copy(&self->guard_copies[i], &self->abi.guards[i].block);
+    for (struct hp_guard_page *page = hp_load(&self->guard_pages); page; page = page->next)
+        for (size_t i = 0; i < HP_PAGE_GUARDS; i++)
+            copy(&page->copies[i], &page->guards[i].block);
+    __atomic_store_n(&self->abi.reported, now, __ATOMIC_RELEASE);
+}
+
+uint64_t hp_sections_oldest(void)
+{
+    uint64_t oldest = UINT64_MAX;
+    HP_FOR_EACH_THREAD (thread) {
+        uint64_t section = __atomic_load_n(&thread->abi.section, __ATOMIC_ACQUIRE);
+        hp_sanitizer_acquire(&thread->abi.section);
+        hp_sanitizer_acquire(&thread->life);
+        if (section && section < oldest)
+            oldest = section;
+    }
+    return oldest;
+}

@@ -1,0 +1,98 @@
+/* The kernel. Every function here is safe in a signal handler, leaves errno alone, is no
+ * cancellation point and goes past any library that wraps libc. Failures are -errno. */
+#ifndef HP_OS_H
+#define HP_OS_H
+
+#include <signal.h>
+#include <sys/stat.h>
+#include <sys/types.h>
+
+#include "base.h"
+
+/* The smallest page of any supported system. */
+#define HP_PAGE ((size_t)4096)
+
+/* Memory. */
+
+/* Zeroed pages, or NULL. */
+void *hp_os_map(size_t size);
+void hp_os_unmap(void *base, size_t size);
+/* Makes whole private anonymous pages read as zero, without touching them. */
+bool hp_os_zero(void *base, size_t size);
+bool hp_os_readable(uintptr_t address);
+/* Copies memory that may vanish meanwhile. Returns the number of bytes copied, or -errno. */
+long hp_os_copy(void *to, uintptr_t from, size_t size);
+/* Sets bit 0 of a byte for each HP_PAGE that may hold data. False if that cannot be told. */
+bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
+
+/* Time, in nanoseconds. */
+
+uint64_t hp_os_now(void);
+uint64_t hp_os_wall_time(void);
+/* The processor time that a thread has used, or 0 if that cannot be told. */
+uint64_t hp_os_thread_time(pid_t tid);
+
+/* Waiting. */
+
+void hp_os_yield(void);
+void hp_os_sleep(uint64_t ns);
+/* One step of a wait that began `steps` steps ago: it spins, then yields, then sleeps. */
+void hp_os_pause(unsigned steps);
+void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected);
+void hp_os_futex_wake(_Atomic uint32_t *word);
+bool hp_os_membarrier_register(void);
+bool hp_os_membarrier(void);
+
+/* Threads. */
+
+_Noreturn void hp_os_exit(int status);
+pid_t hp_os_pid(void);
+pid_t hp_os_tid(void);
+/* True only if the thread has certainly left this process. */
+bool hp_os_thread_gone(pid_t tid);
+
+struct hp_task {
+    char name[16];
+    bool zombie;        /* a main thread that has exited before the others */
+    bool kernel_worker; /* such as io_uring's: it runs none of the program's code */
+    bool masks_all;     /* every one of the classic signals */
+};
+
+bool hp_os_task(pid_t tid, struct hp_task *task);
+/* The number of threads in this process, or 0 without /proc. */
+size_t hp_os_task_count(void);
+bool hp_os_list_tasks(void (*visit)(pid_t tid));
+
+/* Signals. A mask has bit n-1 for signal n. */
+
+#define HP_SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
+/* The signal that glibc sends to every thread for setuid(). libc lets no program block it. */
+#define HP_SIGSETXID 33
+
+typedef void (*hp_handler)(int number, siginfo_t *info, void *context);
+
+struct hp_sigaction {
+    hp_handler handler;
+    unsigned long flags;
+    void (*restorer)(void);
+    uint64_t mask;
+};
+
+/* Returns the previous mask. */
+uint64_t hp_os_sigmask(int how, uint64_t mask);
+uint64_t hp_os_sigpending(void);
+bool hp_os_get_action(int number, struct hp_sigaction *action);
+bool hp_os_set_action(int number, struct hp_sigaction action);
+/* Sends a signal with si_code SI_QUEUE and `value`, marked in si_errno with `tag`. */
+long hp_os_send(pid_t tid, int number, int tag, void *value);
+
+/* Files. */
+
+int hp_os_open(const char *path, int flags);
+void hp_os_close(int fd);
+long hp_os_fcntl(int fd, int command, long argument);
+bool hp_os_fstat(int fd, struct stat *status);
+/* Writes everything, and raises neither SIGPIPE nor SIGXFSZ. Returns 0 or -errno. */
+int hp_os_write(int fd, const char *data, size_t size);
+
+#endif

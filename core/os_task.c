@@ -1,0 +1,138 @@
+/* The kernel's threads and signals. */
+#include <dirent.h>
+#include <fcntl.h>
+#include <stdlib.h>
+
+#include "os_call.h"
+#include "text.h"
+
+#define TASKS "/proc/self/task"
+
+void hp_os_exit(int status)
+{
+    for (;;)
+        hp_syscall(SYS_exit_group, status);
+}
+
+pid_t hp_os_pid(void)
+{
+    return (pid_t)hp_syscall(SYS_getpid);
+}
+
+pid_t hp_os_tid(void)
+{
+    return (pid_t)hp_syscall(SYS_gettid);
+}
+
+bool hp_os_thread_gone(pid_t tid)
+{
+    return hp_syscall(SYS_tgkill, hp_os_pid(), tid, 0) == -ESRCH;
+}
+
+static uint64_t decimal(const char *text)
+{
+    uint64_t value = 0;
+    for (; *text >= '0' && *text <= '9'; text++)
+        value = value * 10 + (uint64_t)(*text - '0');
+    return value;
+}
+
+/* Field `number` of a stat file, as proc(5) counts them. `name_end` closes field 2. */
+static const char *stat_field(const char *name_end, int number)
+{
+    for (; number > 2 && name_end; number--)
+        name_end = strchr(name_end + 1, ' ');
+    return name_end ? name_end + 1 : "";
+}
+
+bool hp_os_task(pid_t tid, struct hp_task *task)
+{
+    enum { STATE = 3, FLAGS = 9, BLOCKED = 32, PF_IO_WORKER = 0x10 };
+    const uint64_t classic = INT32_MAX & ~HP_SIGNAL_BIT(SIGKILL) & ~HP_SIGNAL_BIT(SIGSTOP);
+    char line[640];
+    hp_format(line, sizeof line, TASKS "/%d/stat", tid);
+    int fd = hp_os_open(line, O_RDONLY);
+    if (fd < 0)
+        return false;
+    long length = hp_syscall(SYS_read, fd, line, sizeof line - 1);
+    hp_os_close(fd);
+    line[length > 0 ? length : 0] = '\0';
+
+    const char *name = strchr(line, '('), *end = strrchr(line, ')');
+    if (!name || !end)
+        return false;
+    hp_format(task->name, sizeof task->name, "%.*s", (int)(end - name - 1), name + 1);
+    task->zombie = *stat_field(end, STATE) == 'Z';
+    task->kernel_worker = decimal(stat_field(end, FLAGS)) & PF_IO_WORKER;
+    task->masks_all = (decimal(stat_field(end, BLOCKED)) & classic) == classic;
+    return true;
+}
+
+/* The directory has a link for each thread, beside the usual two. */
+size_t hp_os_task_count(void)
+{
+    struct stat status = {0};
+    hp_syscall(SYS_newfstatat, AT_FDCWD, TASKS, &status);
+    return status.st_nlink > 2 ? status.st_nlink - 2 : 0;
+}
+
+bool hp_os_list_tasks(void (*visit)(pid_t tid))
+{
+    int fd = hp_os_open(TASKS, O_RDONLY | O_DIRECTORY);
+    if (fd < 0)
+        return false;
+    _Alignas(struct dirent64) char entries[1024] = "";
+    long length;
+    while ((length = hp_syscall(SYS_getdents64, fd, entries, sizeof entries)) > 0) {
+        unsigned short step;
+        for (const char *at = entries; at < entries + length; at += step) {
+            memcpy(&step, at + offsetof(struct dirent64, d_reclen), sizeof step);
+            pid_t tid = (pid_t)decimal(at + offsetof(struct dirent64, d_name));
+            if (tid)
+                visit(tid);
+        }
+    }
+    hp_os_close(fd);
+    return length == 0;
+}
+
+uint64_t hp_os_sigmask(int how, uint64_t mask)
+{
+    uint64_t previous = 0;
+    hp_syscall(SYS_rt_sigprocmask, how, &mask, &previous, sizeof mask);
+    return previous;
+}
+
+uint64_t hp_os_sigpending(void)
+{
+    uint64_t pending = 0;
+    hp_syscall(SYS_rt_sigpending, &pending, sizeof pending);
+    return pending;
+}
+
+bool hp_os_get_action(int number, struct hp_sigaction *action)
+{
+    *action = (struct hp_sigaction){0};
+    return hp_syscall(SYS_rt_sigaction, number, 0, action, sizeof action->mask) == 0;
+}
+
+/* Unwinders know a signal frame by these very instructions. */
+HP_ARCH_SIGRETURN(hp_os_sigreturn);
+HP_HIDDEN void hp_os_sigreturn(void);
+
+bool hp_os_set_action(int number, struct hp_sigaction action)
+{
+    if (!action.restorer) {
+        action.flags |= HP_ARCH_SA_RESTORER;
+        action.restorer = hp_os_sigreturn;
+    }
+    return hp_syscall(SYS_rt_sigaction, number, &action, 0, sizeof action.mask) == 0;
+}
+
+long hp_os_send(pid_t tid, int number, int tag, void *value)
+{
+    siginfo_t info = {.si_signo = number, .si_errno = tag, .si_code = SI_QUEUE};
+    info.si_pid = hp_os_pid();
+    info.si_value.sival_ptr = value;
+    return hp_syscall(SYS_rt_tgsigqueueinfo, info.si_pid, tid, number, &info);
+}

@@ -1,0 +1,189 @@
+/* One scan of one list.
+ *
+ * Every entry of a chunk was unlinked before the chunk was taken. The heavy fence follows, and
+ * then the loads of sections and hazards. A reader publishes and then checks, with a light fence
+ * between. So either the scan sees what the reader published, or the reader sees the unlink and
+ * never enters the block. */
+#include "scan.h"
+
+#include <pthread.h>
+#include <string.h>
+
+#include "fence.h"
+#include "hazards.h"
+#include "os.h"
+#include "sanitizer.h"
+#include "stats.h"
+
+struct scan {
+    struct hp_list *list;
+    bool blind;                    /* the hazards are not all known, so everything is kept */
+    uint64_t oldest_section;       /* chunks from this time on may be in use by a read section */
+    uint64_t passed;               /* chunks from this stamp on wait at the gate */
+    struct hp_chunk *first, *last; /* what goes back on the list, newest first */
+    struct hp_chunk *survivors;    /* the chunk that protected entries are gathered in */
+    size_t released;
+};
+
+static void add_hazard(uintptr_t hazard, size_t number, void *context)
+{
+    struct scan *scan = context;
+    const struct hp_queue *queue = scan->list->queue;
+    uintptr_t key = queue->kind->key(queue, hazard);
+    (void)number;
+    if (key && hp_set_add(&scan->list->hazards, key) == HP_SET_NO_MEMORY)
+        scan->blind = true;
+}
+
+static void look(struct scan *scan)
+{
+    const struct hp_gate *gate = scan->list->queue->gate;
+    hp_set_clear(&scan->list->hazards);
+    if (gate) {
+        scan->passed = atomic_load(gate->passed);
+        scan->oldest_section = hp_sections_oldest();
+        return;
+    }
+    uint64_t tick = hp_clock_tick();
+    scan->passed = UINT64_MAX;
+    scan->blind = !hp_fence_heavy();
+    hp_race_point();
+    /* Sections first: hp_protect_wait_free hands a block from its section to a slot. */
+    scan->oldest_section = hp_sections_oldest();
+    hp_hazards_collect(tick, add_hazard, scan);
+}
+
+static void put_back(struct scan *scan, struct hp_chunk *chunk)
+{
+    hp_store(&chunk->next, scan->first);
+    scan->first = chunk;
+    if (!scan->last)
+        scan->last = chunk;
+    scan->list->oldest_stamp = hp_min(scan->list->oldest_stamp, chunk->stamp);
+}
+
+/* The sweep has used up what the gate knew of these entries, so they wait at it afresh. */
+static void close_survivors(struct scan *scan)
+{
+    if (!scan->survivors)
+        return;
+    if (scan->list->queue->gate)
+        hp_list_stamp(scan->list, scan->survivors);
+    put_back(scan, scan->survivors);
+    scan->survivors = NULL;
+}
+
+static void keep(struct scan *scan, struct hp_chunk *chunk)
+{
+    struct hp_chunk *into = scan->survivors;
+    scan->list->kept += chunk->count;
+    scan->list->kept_bytes += chunk->bytes;
+    if (!into || into->generation != chunk->generation ||
+        into->count + chunk->count > HP_CHUNK_ENTRIES) {
+        close_survivors(scan);
+        scan->survivors = chunk;
+        return;
+    }
+    memcpy(&into->entries[into->count], chunk->entries, chunk->count * sizeof *chunk->entries);
+    into->count += chunk->count;
+    into->bytes += chunk->bytes;
+    into->since = hp_min(into->since, chunk->since);
+    hp_list_end_chunk(scan->list, chunk);
+}
+
+static void sweep(struct scan *scan, struct hp_chunk *chunk)
+{
+    struct hp_list *list = scan->list;
+    const struct hp_queue_kind *kind = list->queue->kind;
+    size_t kept = kind->sweep(list, chunk->entries, chunk->count), kept_bytes = 0;
+    for (size_t i = 0; kind->sized && i < kept; i++)
+        kept_bytes += chunk->entries[i].data;
+
+    hp_sanitizer_release(&list->reclaimed);
+    size_t released = chunk->count - kept;
+    scan->released += released;
+    hp_count(&list->reclaimed, released);
+    atomic_fetch_sub(&list->stored, released);
+    atomic_fetch_sub(&list->stored_bytes, chunk->bytes - kept_bytes);
+    chunk->count = kept;
+    chunk->bytes = kept_bytes;
+    if (kept)
+        keep(scan, chunk);
+    else
+        hp_list_end_chunk(list, chunk);
+}
+
+static struct hp_chunk *oldest_first(struct hp_chunk *chunk)
+{
+    struct hp_chunk *reversed = NULL;
+    while (chunk) {
+        struct hp_chunk *next = hp_load(&chunk->next);
+        hp_store(&chunk->next, reversed);
+        reversed = chunk;
+        chunk = next;
+    }
+    return reversed;
+}
+
+static void judge(struct scan *scan, struct hp_chunk *chunk)
+{
+    for (struct hp_chunk *next; chunk; chunk = next) {
+        next = hp_load(&chunk->next);
+        if (chunk->stamp >= scan->passed) {
+            put_back(scan, chunk);
+        } else if (scan->blind || chunk->time >= scan->oldest_section) {
+            hp_stats_note_delay();
+            scan->list->kept += chunk->count;
+            scan->list->kept_bytes += chunk->bytes;
+            /* Waiting at the gate again keeps the list from being scanned at every tick. */
+            if (scan->list->queue->gate)
+                chunk->stamp = atomic_load(scan->list->queue->gate->opened);
+            put_back(scan, chunk);
+        } else {
+            sweep(scan, chunk);
+        }
+    }
+    close_survivors(scan);
+}
+
+/* A cancellation inside a callback would lose the chunks in hand. */
+static void judge_with_callbacks(struct scan *scan, struct hp_chunk *chunks)
+{
+    int cancel_state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    scan->list->thread->in_callback = true;
+    judge(scan, chunks);
+    scan->list->thread->in_callback = false;
+    pthread_setcancelstate(cancel_state, NULL);
+}
+
+size_t hp_list_scan(struct hp_list *list)
+{
+    if (!hp_list_may_scan(list))
+        return 0;
+    list->kept = list->kept_bytes = 0;
+    list->oldest_stamp = UINT64_MAX;
+    struct hp_chunk *chunks = oldest_first(atomic_exchange(&list->chunks, NULL));
+    if (!chunks)
+        return 0;
+
+    uint64_t start = hp_os_now();
+    struct scan scan = {.list = list};
+    list->scanning = true;
+    hp_stats_note_peak();
+    look(&scan);
+    hp_race_point();
+    if (list->queue->kind->calls_back)
+        judge_with_callbacks(&scan, chunks);
+    else
+        judge(&scan, chunks);
+    if (scan.first)
+        hp_list_push(list, scan.first, scan.last);
+    list->scanning = false;
+
+    uint64_t elapsed = hp_os_now() - start;
+    hp_count(&list->scans, 1);
+    hp_count(&list->scan_ns, elapsed);
+    hp_raise(&list->longest_scan_ns, elapsed);
+    return scan.released;
+}

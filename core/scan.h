@@ -1,0 +1,46 @@
+/* Scans: the one place where it is decided that a retired block may be released. */
+#ifndef HP_SCAN_H
+#define HP_SCAN_H
+
+#include "list.h"
+
+/* What a block is overwritten with under HP_POISON. As a pointer it is not canonical. */
+#define HP_POISON_BYTE 0xdd
+
+/* A scan does not nest in one of the same list, nor one that calls back in any callback. */
+static inline bool hp_list_may_scan(const struct hp_list *list)
+{
+    return !list->scanning && !(list->queue->kind->calls_back && list->thread->in_callback);
+}
+
+/* Scans the chunks of the caller's own list and returns the number of blocks released. */
+size_t hp_list_scan(struct hp_list *list);
+
+/* To be called after each callback, which may have put the very same block back on the list. */
+static inline void hp_list_note_requeue(struct hp_list *list, uint64_t tail_before, void *block)
+{
+    uint64_t tail = hp_load(&list->tail);
+    if (hp_unlikely(tail != tail_before) &&
+        list->ring[(tail - 1) % HP_CHUNK_ENTRIES].block == block)
+        list->requeued++;
+}
+
+/* Which queues hp_reclaim_queues takes. */
+enum hp_reach {
+    HP_REACH_ALL,
+    HP_REACH_SILENT, /* those without callbacks: for use inside malloc and blocking calls */
+};
+
+/* Adopts and scans every thread's list. Returns the number of blocks released. */
+size_t hp_reclaim_queues(enum hp_reach reach);
+
+/* Reclaims a queue and closes it. False if a block is still pending. */
+bool hp_queue_close(struct hp_queue *queue);
+
+/* Returns once a heavy fence has succeeded, with the tick that preceded it. */
+uint64_t hp_wait_for_fence(void);
+void hp_wait_for_readers(void);
+void hp_wait_for_reclaim(void);
+void hp_wait_after_fork(void);
+
+#endif

@@ -1,0 +1,24 @@
+# Each directory here that has a CMakeLists.txt is one family of tests.
+enable_language(CXX)
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_CXX_STANDARD 17)
+
+find_library(CMOCKA_LIBRARY cmocka)
+if(NOT CMOCKA_LIBRARY)
+    message(FATAL_ERROR "The tests need cmocka: install libcmocka-dev, or pass -DBUILD_TESTING=OFF")
+endif()
+
+# The acceptance programs know nothing of the project, and are built as their headers say.
+foreach(name naive held host)
+    add_executable(${name} workloads/${name}.c)
+    target_compile_options(${name} PRIVATE -O2 -g)
+endforeach()
+target_compile_options(host PRIVATE -fno-builtin)
+add_library(plugin MODULE workloads/plugin.cpp)
+set_target_properties(plugin PROPERTIES PREFIX "")
+
+file(GLOB families CONFIGURE_DEPENDS */CMakeLists.txt)
+foreach(family ${families})
+    cmake_path(GET family PARENT_PATH directory)
+    add_subdirectory(${directory})
+endforeach()
