@@ -41,6 +41,18 @@ add_command_test(report)
 add_command_test(bad_input)
 add_command_test(page)
 
+add_executable(command-retirer retirer.c)
+target_link_libraries(command-retirer PRIVATE hp)
+add_command_test(libhp "RETIRER=$<TARGET_FILE:command-retirer>")
+
+foreach(program jansson-abi marker stand-in retirer)
+    hp_warnings(command-${program})
+endforeach()
+
+if(TARGET hpshim)
+    add_command_test(shim "NAIVE=$<TARGET_FILE:naive>")
+endif()
+
 if(HP_FUZZ)
     # The reader's sources are compiled again, with coverage. page_files.c is generated in another
     # directory, so it comes from the library.
@@ -49,6 +61,7 @@ if(HP_FUZZ)
     list(TRANSFORM sources PREPEND "${PROJECT_SOURCE_DIR}/tools/hpshim/")
     add_executable(fuzz-dump fuzz_dump.c ${sources})
     target_link_libraries(fuzz-dump PRIVATE hpshim-dumps)
+    hp_warnings(fuzz-dump)
     set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
     target_compile_options(fuzz-dump PRIVATE -g ${sanitizers})
     target_link_options(fuzz-dump PRIVATE ${sanitizers})

@@ -27,7 +27,7 @@
     shows("#findings", "Unprotected read of a freed block of 16 B seen 41 times");
     shows("#findings", "racy_pop stand_in.c:");
     shows("#findings", "node_free server+0x1200");
-    shows("#verdicts", "line 66 is cut off");
+    shows("#verdicts", "line 69 is cut off");
     equal("slider for one dump", one("#slider").offsetParent, null);
   }
 
@@ -81,11 +81,21 @@
     shows("#verdicts", "Nothing was retired");
   }
 
+  function checkRealDumps() {
+    choose(5);
+    shows("#subtitle", "explicit mode without the shim");
+    one("#peak").click();
+    shows("#tiles", "unknown");
+    equal("chart of unknown sizes", one("#chart-bytes").offsetParent, null);
+    equal("slot in use", one("#threads td .used").textContent, "3");
+  }
+
   try {
     checkFindings();
     checkStall();
     await checkReplay();
     checkOddDumps();
+    checkRealDumps();
   } catch (error) {
     failures.push(error.stack);
   }

@@ -25,6 +25,7 @@ class Page(CommandTest):
             dump(pid=400, mode="check", findings=[], reason="fatal", signal=11),
         ] + [dump(0, pid=500, retired=0, scans="x", threads=[None, {"hazards": 3, "pinned": 1}],
                   sites=None, pools={}, program=None, time_ms=2**63, size_histogram=[[]])] * 2)
+        content += (HERE / "version-1.jsonl").read_bytes()
         page = self.report(content.replace(b"BAD", b"\xff") + line(dump())[:50], "-o", "-").stdout
         self.assertNotRegex(page.replace("http://www.w3.org/2000/svg", ""), r"https?:|href=|url\(")
 

@@ -39,6 +39,9 @@ class Summary(CommandTest):
             self.assertIn(words, text)
         self.assertNotIn("lib:b", text)
 
+    def test_blocks_of_unknown_size(self) -> None:
+        self.assertRegex(self.report(line(dump(pending_bytes=0))).stdout, r"pending +100  \? B")
+
     def test_standard_input(self) -> None:
         self.assertEqual(self.hpshim("report", "-", stdin=line(dump()).decode()).stdout,
                          self.report(line(dump())).stdout)

@@ -42,6 +42,7 @@ class Environment(RunTest):
     def test_stats_path_is_made_absolute(self) -> None:
         self.assertEqual(self.variables("--stats", "%p.jsonl")["HP_STATS"],
                          f"{self.directory}/%p.jsonl")
+        self.assertEqual(self.variables("--stats", "stderr")["HP_STATS"], "stderr")
 
     def test_other_preloads_stay_and_other_shims_go(self) -> None:
         other_shim = self.copy(MARKER, "libhpshim.so.0")

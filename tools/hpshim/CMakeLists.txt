@@ -19,6 +19,10 @@ target_link_libraries(hpshim-dumps PUBLIC ${CMAKE_DL_LIBS})
 
 add_executable(hpshim-command check.c child.c launch.c library.c main.c program.c report.c run.c)
 target_link_libraries(hpshim-command PRIVATE hpshim-dumps)
+foreach(target hpshim-dumps hpshim-command)
+    hp_warnings(${target})
+    set_target_properties(${target} PROPERTIES C_STANDARD 11)
+endforeach()
 set_target_properties(hpshim-command PROPERTIES
     OUTPUT_NAME hpshim
     RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")

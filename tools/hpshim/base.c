@@ -14,6 +14,7 @@
 PRINTF_LIKE(1, 0) static void complain_list(const char *format, va_list arguments)
 {
     char message[8192];
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): both callers run va_start. */
     vsnprintf(message, sizeof message, format, arguments);
     fputs("hpshim: ", stderr);
     text_put(stderr, message);

@@ -160,7 +160,7 @@ static int check(const struct launch *launch, FILE *kept)
     set_variable("HP_STATS", path);
     /* Leaves the findings so far behind a process that is killed, or that calls exec or _exit. */
     if (!getenv("HP_STATS_INTERVAL"))
-        set_variable("HP_STATS_INTERVAL", "1");
+        set_variable("HP_STATS_INTERVAL", "1s");
     bool started = child_run(launch, &status);
     unlink(path);
     free(path);
@@ -182,8 +182,8 @@ int check_main(int argc, char **argv)
     struct launch launch = launch_parse(argc, argv, &help);
     if (launch.mode)
         usage_error("check", "check sets the mode itself; --mode belongs to run");
-    if (launch.stats && strcmp(launch.stats, "1") == 0)
-        usage_error("check", "--stats takes a file here; read it with hpshim report");
+    if (launch.stats && !launch_is_path(launch.stats))
+        usage_error("check", "--stats takes a file here, such as check.jsonl");
     /* Whatever can fail does so before the program has run. */
     if (!json_start() || !launch_prepare(&launch))
         return STATUS_OWN_FAILURE;

@@ -20,7 +20,7 @@ static const struct {
     const char *help;
 } settings[] = {
     {"pools", "LIST", "HP_POOLS", "all, registered, or size:MIN-MAX,lib:NAME,site:FUNCTION"},
-    {"stats-interval", "SECONDS", "HP_STATS_INTERVAL", "also dump this often"},
+    {"stats-interval", "TIME", "HP_STATS_INTERVAL", "also dump this often: 250ms, 1s, 2m"},
     {"stats-signal", "SIGNAL", "HP_STATS_SIGNAL", "also dump on this signal"},
     {"sample", "N", "HP_SAMPLE", "sample one allocation in N, for sites and findings"},
     {"poison", NULL, "HP_POISON", "overwrite each block when it is released"},
@@ -82,6 +82,11 @@ struct launch launch_parse(int argc, char **argv, const struct launch_help *help
         usage_error(argv[0], "%s needs a program", argv[0]);
     launch.argv = argv + optind;
     return launch;
+}
+
+bool launch_is_path(const char *stats)
+{
+    return strpbrk(stats, "./") != NULL;
 }
 
 bool launch_prepare(const struct launch *launch)

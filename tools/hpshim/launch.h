@@ -20,6 +20,9 @@ struct launch_help {
  * usage. */
 struct launch launch_parse(int argc, char **argv, const struct launch_help *help);
 
+/* Whether a value of --stats cannot be one of the library's words, such as 1, off or stderr. */
+bool launch_is_path(const char *stats);
+
 /* Sets LD_PRELOAD and warns if it will have no effect. Complains and returns false on failure. */
 bool launch_prepare(const struct launch *launch);
 

@@ -22,7 +22,7 @@ static const struct launch_help help = {
 /* Makes a path absolute, so that descendants in other directories write to the same file. */
 static void set_stats(const char *value)
 {
-    bool relative = *value && *value != '/' && strcmp(value, "0") != 0 && strcmp(value, "1") != 0;
+    bool relative = launch_is_path(value) && *value != '/';
     char *directory = relative ? getcwd(NULL, 0) : NULL;
     /* The library would expand a % in the directory's name. */
     char *path =

@@ -15,6 +15,13 @@ enum { MAX_SITES = 5, MAX_PINS = 8, BAR_WIDTH = 30 };
 #define COUNT(object, key) (text_count(json_count(object, key)).text)
 #define BYTES(object, key) (text_bytes(json_count(object, key)).text)
 
+/* The blocks of hp_retire have no size. */
+static struct label pending_bytes(const json *object)
+{
+    uint64_t bytes = json_count(object, "pending_bytes");
+    return !bytes && json_count(object, "pending") ? (struct label){"? B"} : text_bytes(bytes);
+}
+
 void summary_print_name(FILE *out, const json *dump)
 {
     text_put(out, json_text(dump, "program"));
@@ -51,7 +58,7 @@ static void print_totals(FILE *out, const json *dump)
 {
     print_flow(out, dump, "retired");
     print_flow(out, dump, "reclaimed");
-    fprintf(out, "  pending    %15s  %s", COUNT(dump, "pending"), BYTES(dump, "pending_bytes"));
+    fprintf(out, "  pending    %15s  %s", COUNT(dump, "pending"), pending_bytes(dump).text);
     if (json_count(dump, "oldest_pending_ms"))
         fprintf(out, ", the oldest for %s",
                 text_duration(json_count(dump, "oldest_pending_ms")).text);
@@ -103,7 +110,7 @@ static void print_warnings(FILE *out, const struct process *process, const json 
                 text_count(process->above_bound).text, text_count(process->sample_count).text,
                 text_plural(process->sample_count));
     if (!json_count(dump, "retired"))
-        fputs("  ! Nothing was retired: no freed block was in a pool.\n", out);
+        fputs("  ! Nothing was retired, or freed in a pool.\n", out);
     for (size_t i = 0; i < COUNT_OF(troubles); i++)
         if (json_count(dump, troubles[i].key))
             fprintf(out, "  ! %s: %s.\n", troubles[i].text, COUNT(dump, troubles[i].key));
@@ -115,7 +122,7 @@ static void print_warnings(FILE *out, const struct process *process, const json 
 static void print_columns(FILE *out, const json *row)
 {
     fprintf(out, COLUMNS, COUNT(row, "retired"), COUNT(row, "reclaimed"), COUNT(row, "pending"),
-            BYTES(row, "pending_bytes"));
+            pending_bytes(row).text);
 }
 
 static void print_pools(FILE *out, const json *pools)

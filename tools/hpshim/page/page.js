@@ -35,7 +35,7 @@ function readPoints(process) {
 function boundVerdict(process) {
   const last = lastDump(process);
   const peak = process.dumps[peakIndex(process)];
-  if (last.retired === 0) return ["warn", "Nothing was retired: no freed block was in a pool."];
+  if (last.retired === 0) return ["warn", "Nothing was retired, or freed in a pool."];
   if (process.above === 0) {
     const most = Math.max(number(last.peak_pending), peak.pending);
     const share = Math.floor((1000 * last.reclaimed) / last.retired) / 10;
@@ -73,7 +73,7 @@ function verdicts(process) {
     ...list(last.notes).map((note) => ["warn", text(note)]),
     ...report.notes.map((note) => ["warn", `In ${text(report.source)}, ${text(note)}.`]),
     process.count === 1 &&
-      ["warn", "There is one dump only. For charts, add --stats-interval 1 to hpshim run."],
+      ["warn", "There is one dump only. For charts, add --stats-interval 1s to hpshim run."],
   ].filter(Boolean);
 }
 
@@ -85,6 +85,10 @@ function drawCharts() {
   const onPick = (time) =>
     pick(bestIndex(process.dumps, (dump) => -Math.abs(dump.uptime_ms - time)));
   const bound = lastDump(process).bound_strict === true ? "guaranteed bound" : "bound (a guide)";
+  // The blocks of hp_retire have no size, and a flat line would say that they cost nothing.
+  const sized = points.some((point) => point.size > 0);
+  byId("chart-bytes").parentNode.hidden = !sized;
+  byId("chart-rates").parentNode.classList.toggle("wide", !sized);
   const movePending = drawChart("chart-pending", { times, onPick, height: 220, format: compact,
     series: [series("pending", "pending", "pending", true), series(bound, "bound", "bound")] });
   const moveBytes = drawChart("chart-bytes", { times, onPick, height: 170, format: bytes,

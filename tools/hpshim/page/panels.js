@@ -23,7 +23,9 @@ function table(rows, columns) {
 }
 
 const countColumn = (heading, key) => [heading, "number", (row) => count(row[key])];
-const bytesColumn = ["Bytes", "number", (row) => bytes(row.pending_bytes)];
+const pendingBytes = (row) =>
+  (number(row.pending) && !number(row.pending_bytes) ? "unknown" : bytes(row.pending_bytes));
+const bytesColumn = ["Bytes", "number", pendingBytes];
 
 const symbolKey = (frame) =>
   `${text(frame.module)}+${Number.parseInt(text(frame.offset), 16)}`;
@@ -61,7 +63,7 @@ function showTiles(dump) {
   show("tiles",
     tile("Pending blocks", count(dump.pending), `bound ${count(dump.bound)}`,
       dump.pending > dump.bound ? "warn" : ""),
-    tile("Pending memory", bytes(dump.pending_bytes), `oldest ${duration(dump.oldest_pending_ms)}`),
+    tile("Pending memory", pendingBytes(dump), `oldest ${duration(dump.oldest_pending_ms)}`),
     tile("Retired", compact(dump.retired), `${compact(dump.reclaimed)} reclaimed`),
     tile("Mean scan", scans ? nanoseconds(number(dump.scan_ns_total) / scans) : "none",
       `${compact(scans)} scans, max ${nanoseconds(dump.scan_ns_max)}`),
