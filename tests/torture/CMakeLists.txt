@@ -1,0 +1,35 @@
+# The torture program, and copies of the libraries with delays at their racy points.
+function(torture_inject target)
+    target_sources(${target} PRIVATE inject.c)
+    target_compile_definitions(${target} PRIVATE HP_INJECT)
+endfunction()
+
+get_target_property(core_sources hp-core SOURCES)
+add_library(torture-core STATIC ${core_sources} ${hpshim_SOURCE_DIR}/core/libhp.c)
+hp_library_options(torture-core)
+torture_inject(torture-core)
+
+add_executable(torture access.c disturb.c main.c oracle.c sequences.c sets.c workers.c)
+target_compile_definitions(torture PRIVATE _GNU_SOURCE)
+target_compile_options(torture PRIVATE -Wall -Wextra)
+target_include_directories(torture PRIVATE ${hpshim_SOURCE_DIR}/include)
+target_link_libraries(torture PRIVATE torture-core)
+
+set(modes link)
+if(COMMAND hp_add_shim)
+    hp_add_shim(torture-shim)
+    torture_inject(torture-shim)
+    set_target_properties(torture-shim PROPERTIES
+        LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    add_dependencies(torture torture-shim)
+    list(APPEND modes explicit auto mixed check)
+endif()
+
+foreach(mode ${modes})
+    foreach(fence membarrier seq_cst switch)
+        add_test(NAME torture.${mode}.${fence} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run.sh
+            ${CMAKE_CURRENT_BINARY_DIR} ${mode} ${fence} all 0.2)
+        set_tests_properties(torture.${mode}.${fence} PROPERTIES
+            SKIP_RETURN_CODE 77 TIMEOUT 180 LABELS torture)
+    endforeach()
+endforeach()

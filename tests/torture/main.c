@@ -1,0 +1,100 @@
+/* One torture run: torture MODE FENCE STRUCTURE SECONDS. run.sh sets up its environment. */
+#include <errno.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "torture.h"
+
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+
+enum { EXIT_USAGE = 2, EXIT_SKIP = 77 };
+/* Blocks of libc's that stale words of the main thread may pin; it never sees a node. */
+enum { STALE_BLOCKS = 64 };
+
+struct plan plan;
+struct tally tally;
+
+static const struct mode modes[] = {
+    {"link", BY_HAZARD, BY_SECTION, false},  {"explicit", BY_HAZARD, BY_SECTION, true},
+    {"auto", BY_NOTHING, BY_NOTHING, true},  {"mixed", BY_HAZARD, BY_NOTHING, true},
+    {"check", BY_NOTHING, BY_NOTHING, true},
+};
+static const struct structure *const structures[] = {&stack, &queue, &list, &hash, &skip};
+
+/* As a program does that enters its sandbox after it has started. */
+static void deny_membarrier(void)
+{
+    struct sock_filter filter[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_membarrier, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    struct sock_fprog program = {COUNT(filter), filter};
+    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) ||
+        syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program)) {
+        perror("torture: seccomp");
+        _exit(EXIT_SKIP);
+    }
+}
+
+static void make_plan(const char *mode, const char *structure, uint64_t random)
+{
+    for (size_t i = 0; i < COUNT(modes); i++)
+        if (strcmp(mode, modes[i].name) == 0)
+            plan.mode = &modes[i];
+    for (size_t i = 0; i < COUNT(structures); i++)
+        if (strcmp(structure, structures[i]->name) == 0)
+            plan.structure = structures[i];
+    plan.workers = 3 + random_below(&random, MAX_WORKERS - 2);
+    plan.keys = MAX_KEYS >> random_below(&random, 5);
+    /* Large nodes end batches sooner. */
+    plan.padding = 1u << 4 * random_below(&random, 4);
+    plan.calm = 256u << random_below(&random, 7);
+    plan.reclaims = random_below(&random, 3);
+}
+
+/* Every worker has exited, so all that they retired must now be adopted and released. */
+static hp_stats check_final_release(void)
+{
+    hp_stats stats;
+    hp_reclaim();
+    hp_stats_get(&stats, sizeof stats);
+    uint64_t allowed = plan.mode->last == BY_NOTHING ? STALE_BLOCKS : 0;
+    if (stats.pending > allowed || stats.leaked || nodes_unreclaimed())
+        fail("never released: %lu pending, %lu leaked, %lu callbacks missing", stats.pending,
+             stats.leaked, nodes_unreclaimed());
+    return stats;
+}
+
+int main(int argc, char **argv)
+{
+    const char *seed_text = getenv("TORTURE_SEED");
+    uint64_t seed = seed_text ? strtoull(seed_text, NULL, 0) : 0;
+    double seconds = argc == 5 ? strtod(argv[4], NULL) : 0;
+    if (seconds > 0)
+        make_plan(argv[1], argv[3], seed);
+    if (!plan.mode || !plan.structure) {
+        fputs("usage: torture link|explicit|auto|mixed|check membarrier|seq_cst|switch "
+              "stack|queue|list|hash|skip SECONDS\n",
+              stderr);
+        return EXIT_USAGE;
+    }
+    if (hp_shim_active() != plan.mode->shim)
+        fail("mode %s must run %s the shim", argv[1], plan.mode->shim ? "with" : "without");
+
+    workers_run(seed, seconds, strcmp(argv[2], "switch") == 0 ? deny_membarrier : NULL);
+    uint64_t operations = workers_audit();
+    hp_stats stats = check_final_release();
+    printf("operations=%lu released=%lu scans=%lu peak_pending=%lu threads=%lu stalls=%lu "
+           "signals=%lu forks=%lu\n",
+           operations, stats.reclaimed, stats.scans, stats.peak_pending,
+           tally.threads + tally.visitors, tally.stalls, tally.signals, tally.forks);
+    return 0;
+}
