@@ -1,0 +1,27 @@
+# The libraries as they are shipped: unloading, exports, the installed tree and the manual.
+# try-install has slower modes, which ctest does not run.
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+
+function(add_package_test name)
+    add_test(NAME package.${name} COMMAND ${ARGN})
+    set_tests_properties(package.${name} PROPERTIES TIMEOUT 180)
+endfunction()
+
+add_executable(package-unload unload.c)
+hp_warnings(package-unload)
+foreach(library hp hp-static)
+    add_library(package-reader-${library} MODULE reader.c)
+    hp_warnings(package-reader-${library})
+    target_link_libraries(package-reader-${library} PRIVATE hpshim::${library})
+    add_package_test(unload.${library} package-unload $<TARGET_FILE:package-reader-${library}>)
+endforeach()
+
+add_package_test(snippets Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/snippets.py
+    ${CMAKE_C_COMPILER} ${CMAKE_CXX_COMPILER})
+
+# Instrumented libraries export more, and plain programs cannot load them.
+if(TARGET hpshim AND NOT CMAKE_C_FLAGS MATCHES "-fsanitize|--coverage")
+    add_package_test(exports Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/exports.py
+        $<TARGET_FILE:hp> $<TARGET_FILE:hp-static> $<TARGET_FILE:hpshim> ${CMAKE_CXX_COMPILER})
+    add_package_test(install ${CMAKE_CURRENT_SOURCE_DIR}/try-install build ${PROJECT_BINARY_DIR})
+endif()
