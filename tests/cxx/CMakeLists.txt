@@ -1,0 +1,40 @@
+# The public headers, with gcc and with clang.
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+
+foreach(name hazard_pointer rcu)
+    add_executable(cxx-${name} ${name}.cpp)
+    hp_warnings(cxx-${name})
+    target_link_libraries(cxx-${name} PRIVATE hp)
+    add_test(NAME cxx.${name} COMMAND cxx-${name})
+    set_tests_properties(cxx.${name} PROPERTIES TIMEOUT 60)
+endforeach()
+
+# The other tests build programs of their own, which cannot load an instrumented library.
+if(CMAKE_C_FLAGS MATCHES -fsanitize)
+    return()
+endif()
+
+function(test_with_compiler id cc cxx)
+    find_program(HP_${id}_CC ${cc})
+    find_program(HP_${id}_CXX ${cxx})
+    if(NOT HP_${id}_CC OR NOT HP_${id}_CXX)
+        message(STATUS "The headers are not tested with ${cc}: install ${cxx}")
+        return()
+    endif()
+    set(tests headers)
+    if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+        list(APPEND tests fast-paths)
+    endif()
+    if(NOT CMAKE_CXX_COMPILER_ID STREQUAL id)
+        list(APPEND tests semantics)
+    endif()
+    foreach(test ${tests})
+        add_test(NAME cxx.${test}.${cc}
+            COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/compile.py
+                ${test} ${HP_${id}_CC} ${HP_${id}_CXX} $<TARGET_FILE_DIR:hp>)
+        set_tests_properties(cxx.${test}.${cc} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 180)
+    endforeach()
+endfunction()
+
+test_with_compiler(GNU gcc g++)
+test_with_compiler(Clang clang clang++)
