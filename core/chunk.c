@@ -2,6 +2,7 @@
 #include "chunk.h"
 
 #include "arena.h"
+#include "sanitizer.h"
 
 #define MAX_SPARES 24
 
@@ -33,6 +34,7 @@ struct hp_chunk *hp_chunk_get(struct hp_spares *spares)
     uint64_t stack = atomic_load(&shared);
     while ((chunk = top_of(stack)) && !replace_top(&stack, hp_load(&chunk->next)))
         ;
+    hp_sanitizer_acquire(&shared);
     return chunk ? chunk : hp_arena_alloc(sizeof *chunk);
 }
 
@@ -44,6 +46,7 @@ void hp_chunk_put(struct hp_spares *spares, struct hp_chunk *chunk)
         spares->count++;
         return;
     }
+    hp_sanitizer_release(&shared);
     uint64_t stack = atomic_load(&shared);
     do
         hp_store(&chunk->next, top_of(stack));

@@ -6,7 +6,10 @@
  * before the old one can be overwritten. The scan reads `reported`, the copies, the hazards and
  * `reported` again. If it is unchanged, then either nothing moved, or the copies were whole, or
  * they were being rewritten, and then the hazards stood still. A thread reports once a tick, so
- * the scan repeats only when another scan has begun. */
+ * the scan repeats only when another scan has begun.
+ *
+ * Inside a read section a thread may name a block that its copies lack, end the section and then
+ * move the block. So the section is copied with the hazards, and lasts as long as those copies. */
 #include "hazards.h"
 
 #include "sanitizer.h"
@@ -45,21 +48,33 @@ void hp_hazards_peek(const struct hp_thread *thread, hp_hazard_visitor *visit, v
     visit_all(thread, false, (struct walk){visit, context, 0});
 }
 
-void hp_hazards_collect(uint64_t tick, hp_hazard_visitor *visit, void *context)
+static uint64_t older(uint64_t oldest, const uint64_t *section)
 {
+    uint64_t time = __atomic_load_n(section, __ATOMIC_ACQUIRE);
+    hp_sanitizer_acquire(section);
+    return time && time < oldest ? time : oldest;
+}
+
+uint64_t hp_hazards_collect(uint64_t tick, hp_hazard_visitor *visit, void *context)
+{
+    uint64_t oldest = UINT64_MAX;
     HP_FOR_EACH_THREAD (thread) {
         if (hp_thread_life(thread) == HP_EXITING)
             hp_thread_reap(thread, false);
         uint64_t before, after = __atomic_load_n(&thread->abi.reported, __ATOMIC_ACQUIRE);
         do {
             before = after;
-            if (before >= tick)
+            if (before >= tick) {
+                oldest = older(oldest, &thread->section_copy);
                 visit_all(thread, true, (struct walk){visit, context, 0});
+            }
             hp_race_point();
             hp_hazards_peek(thread, visit, context);
             after = __atomic_load_n(&thread->abi.reported, __ATOMIC_ACQUIRE);
         } while (after != before);
+        hp_sanitizer_acquire(&thread->life);
     }
+    return oldest;
 }
 
 static void copy(const void **to, const void *const *hazard)
@@ -72,6 +87,8 @@ void hp_hazards_report(struct hp_thread *self)
     uint64_t now = hp_clock_read();
     if (now == __atomic_load_n(&self->abi.reported, __ATOMIC_RELAXED))
         return;
+    __atomic_store_n(&self->section_copy, __atomic_load_n(&self->abi.section, __ATOMIC_RELAXED),
+                     __ATOMIC_RELEASE);
     for (size_t i = 0; i < HP_SLOTS; i++)
         copy(&self->slot_copies[i], &self->abi.slots[i]);
     hp_race_point();
@@ -87,11 +104,8 @@ uint64_t hp_sections_oldest(void)
 {
     uint64_t oldest = UINT64_MAX;
     HP_FOR_EACH_THREAD (thread) {
-        uint64_t section = __atomic_load_n(&thread->abi.section, __ATOMIC_ACQUIRE);
-        hp_sanitizer_acquire(&thread->abi.section);
+        oldest = older(oldest, &thread->abi.section);
         hp_sanitizer_acquire(&thread->life);
-        if (section && section < oldest)
-            oldest = section;
     }
     return oldest;
 }

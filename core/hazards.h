@@ -30,8 +30,9 @@ typedef void hp_hazard_visitor(uintptr_t hazard, size_t number, void *context);
 void hp_hazards_peek(const struct hp_thread *thread, hp_hazard_visitor *visit, void *context);
 
 /* Visits, at least once, each block that any thread has protected ever since before `tick`. A
- * heavy fence comes between that tick and this call. */
-void hp_hazards_collect(uint64_t tick, hp_hazard_visitor *visit, void *context);
+ * heavy fence and hp_sections_oldest() come between that tick and this call. Returns the time of a
+ * section that the caller must count as still open, or UINT64_MAX. */
+uint64_t hp_hazards_collect(uint64_t tick, hp_hazard_visitor *visit, void *context);
 
 /* The time at which the oldest read section began, or UINT64_MAX. */
 uint64_t hp_sections_oldest(void);

@@ -179,14 +179,14 @@ HP_RACY void hp_list_peek(const struct hp_list *list, bool ring_only, hp_entry_v
 }
 
 /* Another thread may have been anywhere in this file, or in a scan. The chunks that it had in
- * hand may be half released, so they are leaked; the counts are made true again. */
+ * hand may be half released, so they are leaked; the counts are made true again. The caller's own
+ * scan, if a callback has forked, goes on. */
 void hp_list_after_fork(struct hp_list *list)
 {
-    if (list->thread == hp_self && list->scanning)
-        return;
+    bool goes_on = list->thread == hp_self && list->scanning;
     size_t count = 0, bytes = 0;
     for (int generation = 0; generation < 2; generation++) {
-        hp_store(&list->chunks_made[generation], 0);
+        hp_store(&list->chunks_made[generation], goes_on ? list->in_hand[generation] : 0);
         hp_store(&list->chunks_ended[generation], 0);
     }
     for (struct hp_chunk *chunk = hp_load(&list->chunks); chunk; chunk = hp_load(&chunk->next)) {
@@ -195,6 +195,8 @@ void hp_list_after_fork(struct hp_list *list)
         hp_count(&list->chunks_made[chunk->generation], 1);
         list->oldest_stamp = hp_min(list->oldest_stamp, chunk->stamp);
     }
+    if (goes_on)
+        return;
     hp_store(&list->stored, count);
     hp_store(&list->stored_bytes, bytes);
     if (list->thread == hp_self)

@@ -91,7 +91,8 @@ struct hp_list {
     uint64_t oldest_stamp;               /* of the chunks that wait at the gate, or UINT64_MAX */
     uint64_t batch_stamp;                /* the gate's, when the last batch ended */
     uint64_t surveyed_at;
-    size_t requeued; /* blocks that their own callback has retired again */
+    size_t requeued;   /* blocks that their own callback has ever retired again */
+    size_t in_hand[2]; /* the chunks that a scan holds, by generation */
     bool scanning;
     struct hp_spares spares;
     struct hp_set hazards;

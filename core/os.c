@@ -8,6 +8,10 @@
 #include <time.h>
 
 #include "os_call.h"
+#include "sanitizer.h"
+
+/* Sanitizers do not see these calls, and so not that an address has changed hands. */
+static char address_space;
 
 void *hp_os_map(size_t size)
 {
@@ -17,6 +21,7 @@ void *hp_os_map(size_t size)
                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
     if (base < 0)
         return NULL;
+    hp_sanitizer_acquire(&address_space);
     /* Large mappings are sparse tables, which huge pages would make resident. */
     if (size >= 2 * HP_MIB)
         hp_syscall(SYS_madvise, base, size, MADV_NOHUGEPAGE);
@@ -25,6 +30,7 @@ void *hp_os_map(size_t size)
 
 void hp_os_unmap(void *base, size_t size)
 {
+    hp_sanitizer_release(&address_space);
     hp_syscall(SYS_munmap, base, size);
 }
 

@@ -11,6 +11,8 @@
 #define LEAST_BATCH_BLOCKS ((size_t)8192)
 /* The ring is drained when it has less room than this. */
 #define LEAST_ROOM (HP_CHUNK_ENTRIES / 4)
+/* A tick comes with this much room left, for a callback that retires before any can be made. */
+#define RESERVE 1
 /* A pool of fixed size must not run dry, so each thread's batch is a small share of it. */
 #define BATCHES_PER_SHARE 8
 
@@ -44,7 +46,8 @@ size_t hp_batch_charge(const struct hp_queue *queue)
     if (queue->gate)
         charge = hp_max(charge, hp_load(queue->gate->least_batch));
     if (capacity)
-        charge = hp_min(charge, capacity / BATCHES_PER_SHARE / hp_load(&hp_thread_records));
+        charge =
+            hp_min(charge, capacity / BATCHES_PER_SHARE / hp_max(hp_load(&hp_thread_records), 1));
     return hp_max(charge, HP_MIN_CHARGE);
 }
 
@@ -58,23 +61,23 @@ static void begin_batch(struct hp_list *list)
     list->batch_left = (ptrdiff_t)hp_max(batch - counted, left / 8);
 }
 
-/* With no chunk to be had, a scan may set one free. Failing that the oldest entry is leaked. */
+static size_t room_in_ring(const struct hp_list *list)
+{
+    return HP_CHUNK_ENTRIES - (hp_load(&list->tail) - hp_acquire(&list->head));
+}
+
+/* With no chunk to be had, a scan may set one free. Failing that the oldest entries are leaked. */
 HP_COLD static void make_room(struct hp_list *list)
 {
     if (list->queue->gate && !list->scanning)
         list->queue->gate->flush(list->thread, NULL);
-    hp_list_scan(list);
+    if (room_in_ring(list))
+        hp_list_scan(list);
     if (hp_list_drain(list, list))
         return;
-    uint64_t head = hp_load(&list->head);
-    if (hp_load(&list->tail) - head == HP_CHUNK_ENTRIES &&
-        atomic_compare_exchange_strong(&list->head, &head, head + 1))
-        hp_count(&list->dropped, 1);
-}
-
-static size_t room_in_ring(const struct hp_list *list)
-{
-    return HP_CHUNK_ENTRIES - (hp_load(&list->tail) - hp_acquire(&list->head));
+    for (uint64_t head; head = hp_acquire(&list->head), room_in_ring(list) <= RESERVE;)
+        if (atomic_compare_exchange_strong(&list->head, &head, head + 1))
+            hp_count(&list->dropped, 1);
 }
 
 static void settle_budget(struct hp_list *list)
@@ -87,7 +90,7 @@ static void settle_budget(struct hp_list *list)
 static void grant_budget(struct hp_list *list)
 {
     settle_budget(list);
-    size_t budget = room_in_ring(list) * HP_MIN_CHARGE;
+    size_t budget = (hp_max(room_in_ring(list), RESERVE) - RESERVE) * HP_MIN_CHARGE;
     if (list->batch_left > 0)
         budget = hp_min(budget, (size_t)list->batch_left);
     list->granted = list->budget = (ptrdiff_t)budget;
@@ -127,13 +130,14 @@ void hp_list_tick(struct hp_list *list)
     if (!hp_load(&list->since))
         hp_store(&list->since, hp_os_now());
     settle_budget(list);
-    if (room_in_ring(list) < LEAST_ROOM && !hp_list_drain(list, list) && !room_in_ring(list))
+    if (room_in_ring(list) < LEAST_ROOM && !hp_list_drain(list, list) &&
+        room_in_ring(list) <= RESERVE)
         make_room(list);
     /* Callbacks that retire only fill the list; the outermost call goes on scanning. */
+    size_t requeued = list->requeued;
     if (hp_list_may_scan(list))
-        while (step(list) && list->batch_left <= 0 && !list->requeued)
+        while (step(list) && list->batch_left <= 0 && list->requeued == requeued)
             ;
-    list->requeued = 0;
     grant_budget(list);
     errno = saved_errno;
 }

@@ -111,7 +111,7 @@ void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
         hp_stats_note_leak();
         return;
     }
-    size = hp_min(size ? size : known_size(block, reclaim), PTRDIFF_MAX / 1024);
+    size = hp_min(size ? size : known_size(block, reclaim), UINT32_MAX);
     hp_sanitizer_release(&list->tail);
     if (hp_list_append(list, block, (uintptr_t)reclaim, hp_charge(size)))
         hp_list_tick(list);

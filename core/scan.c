@@ -50,7 +50,13 @@ static void look(struct scan *scan)
     hp_race_point();
     /* Sections first: hp_protect_wait_free hands a block from its section to a slot. */
     scan->oldest_section = hp_sections_oldest();
-    hp_hazards_collect(tick, add_hazard, scan);
+    scan->oldest_section = hp_min(scan->oldest_section, hp_hazards_collect(tick, add_hazard, scan));
+}
+
+static void end_chunk(struct hp_list *list, struct hp_chunk *chunk)
+{
+    list->in_hand[chunk->generation]--;
+    hp_list_end_chunk(list, chunk);
 }
 
 static void put_back(struct scan *scan, struct hp_chunk *chunk)
@@ -88,7 +94,7 @@ static void keep(struct scan *scan, struct hp_chunk *chunk)
     into->count += chunk->count;
     into->bytes += chunk->bytes;
     into->since = hp_min(into->since, chunk->since);
-    hp_list_end_chunk(scan->list, chunk);
+    end_chunk(scan->list, chunk);
 }
 
 static void sweep(struct scan *scan, struct hp_chunk *chunk)
@@ -110,13 +116,16 @@ static void sweep(struct scan *scan, struct hp_chunk *chunk)
     if (kept)
         keep(scan, chunk);
     else
-        hp_list_end_chunk(list, chunk);
+        end_chunk(list, chunk);
 }
 
-static struct hp_chunk *oldest_first(struct hp_chunk *chunk)
+/* Takes all the list's chunks and returns them oldest first. */
+static struct hp_chunk *take_chunks(struct hp_list *list)
 {
-    struct hp_chunk *reversed = NULL;
+    struct hp_chunk *chunk = atomic_exchange(&list->chunks, NULL), *reversed = NULL;
+    list->in_hand[0] = list->in_hand[1] = 0;
     while (chunk) {
+        list->in_hand[chunk->generation]++;
         struct hp_chunk *next = hp_load(&chunk->next);
         hp_store(&chunk->next, reversed);
         reversed = chunk;
@@ -163,7 +172,7 @@ size_t hp_list_scan(struct hp_list *list)
         return 0;
     list->kept = list->kept_bytes = 0;
     list->oldest_stamp = UINT64_MAX;
-    struct hp_chunk *chunks = oldest_first(atomic_exchange(&list->chunks, NULL));
+    struct hp_chunk *chunks = take_chunks(list);
     if (!chunks)
         return 0;
 

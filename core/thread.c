@@ -19,7 +19,8 @@ _Atomic uint64_t hp_thread_births;
 HP_TLS struct hp_thread *hp_self;
 
 static pthread_key_t exit_key;
-static bool have_exit_key;
+static atomic_bool have_exit_key;
+static pid_t process; /* whose threads the records describe */
 static struct hp_thread *_Atomic reap_cursor;
 
 static uint64_t life_of(pid_t tid, enum hp_life life)
@@ -58,7 +59,10 @@ bool hp_thread_reap(struct hp_thread *thread, bool thorough)
     if (thread == hp_self || !tid || !hp_thread_has_begun(thread))
         return false;
     if (!hp_os_thread_gone(tid) &&
-        !(thorough && tid == hp_os_pid() && hp_os_task(tid, &task) && task.zombie))
+        !(thorough && tid == process && hp_os_task(tid, &task) && task.zombie))
+        return false;
+    /* To a child of vfork(), which shares the records, every thread looks gone. */
+    if (hp_os_pid() != process)
         return false;
     hp_race_point();
     hp_thread_vacate(thread, tid);
@@ -139,6 +143,7 @@ HP_RACY static void reset(struct hp_thread *thread)
 
 void hp_thread_enter(struct hp_thread *thread)
 {
+    hp_sanitizer_acquire(&thread->life);
     reset(thread);
     hp_self = thread;
     atomic_store(&thread->life, life_of(hp_os_tid(), HP_RUNNING));
@@ -171,28 +176,31 @@ static void on_exit_key(void *record)
         hp_host->thread_exiting(thread);
     if (!thread->destructor_calls && hp_options.stats[0])
         prctl(PR_GET_NAME, thread->name);
+    hp_sanitizer_release(&thread->life);
     if (++thread->destructor_calls < LAST_CALL)
         pthread_setspecific(exit_key, thread);
     else
         drop_hazards(thread);
-    hp_sanitizer_release(&thread->life);
     atomic_store(&thread->life, life_of(tid, HP_EXITING));
 }
 
 void hp_thread_start_registry(void)
 {
+    process = hp_os_pid();
     /* Without a key, exits are still noticed, only later. */
     have_exit_key = pthread_key_create(&exit_key, on_exit_key) == 0;
 }
 
 void hp_thread_stop_registry(void)
 {
-    if (have_exit_key)
+    /* Threads may still start, and the key's number may go to another library. */
+    if (atomic_exchange(&have_exit_key, false))
         pthread_key_delete(exit_key);
 }
 
 void hp_thread_after_fork(void)
 {
+    process = hp_os_pid();
     HP_FOR_EACH_THREAD (thread) {
         if (thread == hp_self) {
             atomic_store(&thread->life, life_of(hp_os_tid(), hp_thread_life(thread)));

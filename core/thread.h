@@ -32,6 +32,7 @@ struct hp_thread {
     /* Written by the thread, read by scans: its hazards as of abi.reported. */
     const void *slot_copies[HP_SLOTS];
     const void *guard_copies[HP_ABI_GUARDS];
+    uint64_t section_copy;
     struct hp_guard_page *_Atomic guard_pages;
 
     /* Changed by compare-and-swap: a thread id above an hp_life, so that the two agree. */

@@ -57,27 +57,53 @@ static bool generation_has_ended(unsigned generation)
     return made <= ended;
 }
 
-static void refuse_own_hazard(struct hp_entry entry, uint64_t since, void *context)
+/* Looks for a block that the waiting thread holds back itself. */
+struct search {
+    const struct hp_queue *queue;
+    void *block;
+    uint64_t warn_at; /* hp_os_now() */
+};
+
+/* A guard may have been handed to a thread that will release it, so it gets only a warning. */
+static void check_own_hazard(uintptr_t hazard, size_t number, void *context)
 {
-    const struct hp_queue *queue = context;
+    struct search *search = context;
+    const struct hp_queue *queue = search->queue;
+    uintptr_t key = queue->kind->key(queue, hazard);
+    if (!key || key != queue->kind->key(queue, (uintptr_t)search->block))
+        return;
+    if (number < HP_SLOTS)
+        hp_fatal("hp_barrier: slot %zu of the calling thread protects the retired block %p, so it "
+                 "would wait for itself; call hp_clear first",
+                 number, search->block);
+    if (hp_os_now() < search->warn_at)
+        return;
+    search->warn_at = UINT64_MAX;
+    hp_warn("hp_barrier: still waiting for %p, which a guard of the calling thread protects; "
+            "release the guard first",
+            search->block);
+}
+
+static void check_entry(struct hp_entry entry, uint64_t since, void *context)
+{
+    struct search *search = context;
     (void)since;
-    for (unsigned slot = 0; slot < HP_SLOTS; slot++) {
-        uintptr_t key = queue->kind->key(queue, (uintptr_t)hp_self->abi.slots[slot]);
-        if (key && key == queue->kind->key(queue, (uintptr_t)entry.block))
-            hp_fatal("hp_barrier: slot %u of the calling thread protects the retired block %p, so "
-                     "it would wait for itself; call hp_clear first",
-                     slot, entry.block);
-    }
+    search->block = entry.block;
+    hp_hazards_peek(hp_self, check_own_hazard, search);
 }
 
 static void wait_for_generation(unsigned generation)
 {
+    struct search search = {.warn_at = hp_os_now() + HP_SECOND};
     for (unsigned steps = 0; !generation_has_ended(generation); steps++) {
         hp_os_pause(steps);
-        if (!hp_reclaim_queues(HP_REACH_ALL))
-            for (struct hp_list *list = hp_load(&hp_self->lists); list; list = list->sibling)
-                if (!list->queue->gate)
-                    hp_list_peek(list, false, refuse_own_hazard, list->queue);
+        if (hp_reclaim_queues(HP_REACH_ALL))
+            continue;
+        for (struct hp_list *list = hp_load(&hp_self->lists); list; list = list->sibling) {
+            search.queue = list->queue;
+            if (!list->queue->gate)
+                hp_list_peek(list, false, check_entry, &search);
+        }
     }
 }
 

@@ -254,7 +254,7 @@ HP_INLINE hp_abi_pointer *hp_abi_expected(T **expected)
 #define HP_ABI_TYPED(source, block) ((HP_ABI_VALUE(source))(block))
 #define HP_ABI_SOURCE(source)                                                                      \
     ((void)sizeof(char[sizeof(HP_ABI_VALUE(source)) == sizeof(void *) ? 1 : -1]),                  \
-     (hp_abi_source)(const volatile void *)(source))
+     (hp_abi_source)(uintptr_t)(source))
 #define HP_ABI_EXPECTED(expected, source)                                                          \
     ((hp_abi_pointer *)(void *)(HP_ABI_VALUE(source) *){expected})
 
