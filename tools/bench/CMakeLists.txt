@@ -1,0 +1,41 @@
+# The programs that tools/benchmark runs. They land in bench/ of the build directory.
+enable_language(CXX)
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${hpshim_BINARY_DIR}/bench)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${hpshim_BINARY_DIR}/bench)
+
+function(hp_link_peer library package)
+    find_library(HP_PEER_${library} ${library})
+    if(NOT HP_PEER_${library})
+        message(FATAL_ERROR "The benchmark needs lib${library}: install ${package}")
+    endif()
+    target_link_libraries(bench PRIVATE ${HP_PEER_${library}})
+endfunction()
+
+file(GLOB schemes CONFIGURE_DEPENDS schemes/*.c schemes/*.cpp)
+add_executable(bench crew.c holder.cpp main.c reads.c report.c system.c ${schemes})
+target_include_directories(bench PRIVATE .)
+# A loop of one or two cycles changes speed with its place in a cache line.
+target_compile_options(bench PRIVATE -falign-functions=64 -falign-loops=64)
+target_link_libraries(bench PRIVATE hp m pthread)
+hp_link_peer(ck libck-dev)
+hp_link_peer(cds libcds-dev)
+hp_link_peer(urcu-memb liburcu-dev)
+
+add_executable(bench-launch launch.c)
+add_library(bench-no-free MODULE no_free.c)
+foreach(target bench bench-launch bench-no-free)
+    hp_warnings(${target})
+    target_compile_definitions(${target} PRIVATE _GNU_SOURCE)
+endforeach()
+
+add_executable(bench-naive ${hpshim_SOURCE_DIR}/tests/workloads/naive.c)
+target_compile_options(bench-naive PRIVATE -O2)
+target_link_libraries(bench-naive PRIVATE pthread)
+
+add_custom_target(benchmark-programs)
+add_dependencies(benchmark-programs bench bench-launch bench-no-free bench-naive)
+if(TARGET hpshim)
+    add_dependencies(benchmark-programs hpshim)
+endif()

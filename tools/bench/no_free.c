@@ -1,0 +1,7 @@
+/* Preloaded ahead of an allocator, makes a program never free. */
+#include <stdlib.h>
+
+void free(void *block)
+{
+    (void)block;
+}

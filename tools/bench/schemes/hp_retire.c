@@ -1,0 +1,11 @@
+/* A program linked with libhp: hp_protect and hp_retire. */
+#include "slots.h"
+
+INLINE void retire(UNUSED struct local *local, struct node *node)
+{
+    hp_retire(node, free);
+}
+
+#include "workloads.h"
+
+DEFINE_SCHEME(hp_retire);
