@@ -39,6 +39,13 @@ bool hp_os_zero(void *base, size_t size)
     return hp_syscall(SYS_madvise, base, size, MADV_DONTNEED) == 0;
 }
 
+bool hp_os_mapped(uintptr_t address)
+{
+    unsigned char resident;
+    size_t page = getauxval(AT_PAGESZ);
+    return hp_syscall(SYS_mincore, address - address % page, 1, &resident) != -ENOMEM;
+}
+
 /* The kernel reads the set before it rejects the operation, and no sandbox forbids this call. */
 bool hp_os_readable(uintptr_t address)
 {

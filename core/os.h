@@ -19,6 +19,7 @@ void *hp_os_map(size_t size);
 void hp_os_unmap(void *base, size_t size);
 /* Makes whole private anonymous pages read as zero, without touching them. */
 bool hp_os_zero(void *base, size_t size);
+bool hp_os_mapped(uintptr_t address);
 bool hp_os_readable(uintptr_t address);
 /* Copies memory that may vanish meanwhile. Returns the number of bytes copied, or -errno. */
 long hp_os_copy(void *to, uintptr_t from, size_t size);

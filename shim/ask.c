@@ -1,0 +1,164 @@
+/* Sends and receives the shim's signal.
+ *
+ * That is glibc's own signal for setuid(), which has to reach every thread too. libc refuses to
+ * block it, wait for it or install a handler for it, so the program cannot see it, and glibc's
+ * helper threads leave it unblocked. The shim's handler passes glibc's own uses on. A signal that
+ * the user has chosen serves only until the program wants it. */
+#include "ask.h"
+
+#include <errno.h>
+
+#include "census.h"
+#include "park.h"
+#include "round.h"
+
+/* In si_errno of the shim's signals. */
+#define TAG 0x4850
+/* A thread has not answered the chosen signal for so long that it must have it blocked. */
+#define CHOSEN_PATIENCE (20 * HP_MS)
+
+static _Atomic int current = HP_SIGSETXID; /* the driver's to change */
+static _Atomic(hp_handler) glibc_handler;
+
+void hp_ask_start(void)
+{
+    struct hp_sigaction action;
+    int chosen = hp_options.signal;
+    /* What the program has inherited is a use of the signal too. */
+    if (chosen && hp_os_get_action(chosen, &action) && !action.handler &&
+        !(hp_os_sigmask(SIG_BLOCK, 0) & HP_SIGNAL_BIT(chosen)))
+        hp_store(&current, chosen);
+}
+
+int hp_ask_signal(void)
+{
+    return atomic_load(&current);
+}
+
+static void clear_request(struct hp_roots *roots)
+{
+    uint32_t stance = atomic_load(&roots->stance);
+    while ((stance == HP_ASKING || stance == HP_ASKED) &&
+           !atomic_compare_exchange_weak(&roots->stance, &stance, HP_ACTIVE))
+        ;
+}
+
+static bool is_function(hp_handler handler)
+{
+    return (uintptr_t)handler > (uintptr_t)SIG_IGN;
+}
+
+static void pass_on(int number, siginfo_t *info, void *context)
+{
+    hp_handler theirs = hp_acquire(&glibc_handler);
+    if (number == HP_SIGSETXID) {
+        if (is_function(theirs))
+            theirs(number, info, context);
+        return;
+    }
+    /* The program has left the chosen signal at its default, and that is what happens. */
+    if (number == SIGURG || number == SIGWINCH)
+        return;
+    hp_os_set_action(number, (struct hp_sigaction){0});
+    hp_os_send(hp_os_tid(), number, 0, NULL);
+}
+
+/* The handler. A stranger may have no thread-local storage of its own, so none is used for one. */
+static void on_signal(int number, siginfo_t *info, void *context)
+{
+    if (info->si_code != SI_QUEUE || info->si_errno != TAG || info->si_pid != hp_os_pid()) {
+        pass_on(number, info, context);
+        return;
+    }
+    struct hp_roots *roots = info->si_value.sival_ptr;
+    if (!roots->thread) {
+        if (atomic_exchange(&roots->busy, true))
+            return;
+        if (hp_census_is_mine(roots)) {
+            if (!roots->thread_pointer)
+                hp_roots_guess_home(roots);
+            clear_request(roots);
+            hp_round_answer_signal(roots, context);
+        }
+        hp_release(&roots->busy, false);
+    } else if (roots->thread == hp_self) {
+        clear_request(roots);
+        hp_store(&roots->busy, true);
+        hp_round_answer_signal(roots, context);
+        hp_release(&roots->busy, false);
+        hp_park_resume_call(hp_me(), context);
+    } else {
+        /* The record's thread is gone, and this one has been given its id. */
+        hp_thread_vacate(roots->thread, hp_os_tid());
+    }
+}
+
+/* Those signals have been discarded, or have gone to another handler. */
+static void forget_requests(void)
+{
+    HP_FOR_EACH_THREAD (thread)
+        clear_request(&hp_shim_of(thread)->roots);
+    hp_census_forget_requests();
+}
+
+static void give_up_chosen(void)
+{
+    struct hp_sigaction action;
+    int chosen = atomic_exchange(&current, HP_SIGSETXID);
+    if (chosen == HP_SIGSETXID)
+        return;
+    if (hp_os_get_action(chosen, &action) && action.handler == on_signal) {
+        /* Ignoring a signal discards it wherever it is pending. */
+        hp_os_set_action(chosen, (struct hp_sigaction){.handler = (hp_handler)(uintptr_t)SIG_IGN});
+        hp_os_set_action(chosen, (struct hp_sigaction){0});
+    }
+    forget_requests();
+}
+
+void hp_ask_yield(uint64_t mask)
+{
+    int number = hp_shim_ready() ? hp_ask_signal() : HP_SIGSETXID;
+    if (hp_likely(number == HP_SIGSETXID) || !(mask & HP_SIGNAL_BIT(number)) ||
+        !hp_shim_owns_memory())
+        return;
+    uint64_t blocked = hp_drive_lock();
+    give_up_chosen();
+    hp_drive_unlock(blocked);
+}
+
+/* The handler is installed only now that there is a thread to ask, and checked every time:
+ * glibc installs its own with the first thread, and a raw system call can replace any. */
+void hp_ask_prepare(uint64_t waited)
+{
+    struct hp_sigaction action;
+    hp_os_get_action(hp_ask_signal(), &action);
+    bool taken = action.handler && action.handler != on_signal;
+    if (hp_ask_signal() != HP_SIGSETXID && (taken || waited > CHOSEN_PATIENCE)) {
+        give_up_chosen();
+        hp_os_get_action(HP_SIGSETXID, &action);
+    }
+    if (action.handler == on_signal)
+        return;
+    /* A runtime that wraps the shim's handler would otherwise be called in a circle. */
+    if (hp_ask_signal() == HP_SIGSETXID && !is_function(hp_load(&glibc_handler)))
+        hp_release(&glibc_handler, action.handler);
+    /* SA_ONSTACK, because Go runs its code on stacks that have no room for a signal frame. */
+    hp_os_set_action(hp_ask_signal(),
+                     (struct hp_sigaction){.handler = on_signal,
+                                           .flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK,
+                                           .mask = UINT64_MAX});
+    forget_requests();
+}
+
+bool hp_ask(struct hp_roots *roots, pid_t tid)
+{
+    uint32_t stance = HP_ACTIVE;
+    if (!atomic_compare_exchange_strong(&roots->stance, &stance, HP_ASKING))
+        return true;
+    hp_race_point();
+    long result = hp_os_send(tid, hp_ask_signal(), TAG, roots);
+    stance = HP_ASKING;
+    atomic_compare_exchange_strong(&roots->stance, &stance, result ? HP_ACTIVE : HP_ASKED);
+    hp_count(&hp_rounds.signals, result == 0);
+    return result != -ESRCH;
+}

@@ -1,0 +1,20 @@
+/* The signal that asks a running thread for its roots. */
+#ifndef HP_ASK_H
+#define HP_ASK_H
+
+#include "roots.h"
+
+void hp_ask_start(void);
+int hp_ask_signal(void);
+
+/* For the driver. hp_ask_prepare comes first; `waited` is how long the round has been asking.
+ * hp_ask sends nothing to a thread that is parked or has been asked, and returns false if the
+ * thread is gone. */
+void hp_ask_prepare(uint64_t waited);
+bool hp_ask(struct hp_roots *roots, pid_t tid);
+
+/* The program is about to use the signals of `mask`. If HP_SIGNAL is among them, the shim gives
+ * it up for good. */
+void hp_ask_yield(uint64_t mask);
+
+#endif

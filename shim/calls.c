@@ -1,0 +1,93 @@
+/* Defines a wrapper for each line of calls.def, and for the few calls that do not fit it. */
+#include <linux/futex.h>
+#include <stdarg.h>
+#include <sys/syscall.h>
+
+#include "create.h"
+#include "next.h"
+#include "park.h"
+
+/* One signature serves them all: a caller's unused argument registers are simply passed on. The
+ * C name differs from the symbol, so that it need not agree with libc's headers. */
+#define WRAP(name, kind)                                                                           \
+    HP_INTERPOSE(name);                                                                            \
+    HP_EXPORT long hp_wrap_##name(long a, long b, long c, long d, long e, long f) __asm__(#name);  \
+    long hp_wrap_##name(long a, long b, long c, long d, long e, long f)                            \
+    {                                                                                              \
+        return wrap(a, b, c, d, e, f, &next_##name, kind);                                         \
+    }
+
+HP_NOINLINE static long wrap(long a, long b, long c, long d, long e, long f, struct hp_next *next,
+                             enum hp_call_kind kind)
+{
+    return hp_park_call((hp_function)hp_next_of(next), (long[]){a, b, c, d, e, f, 0}, kind);
+}
+
+#define IDLE(name) WRAP(name, HP_CALL_IDLE)
+#define BRIEF(name) WRAP(name, HP_CALL_BRIEF)
+#include "calls.def"
+
+HP_INTERPOSE(syscall);
+HP_HOOK void *hp_before_syscall(const long *arguments);
+HP_ARCH_FORWARD(syscall, hp_before_syscall);
+
+static long parked_syscall(long number, long a, long b, long c, long d, long e, long f)
+{
+    long command = b & FUTEX_CMD_MASK;
+    bool idle = number == SYS_futex && (command == FUTEX_WAIT || command == FUTEX_WAIT_BITSET);
+    return hp_park_call((hp_function)hp_next_of(&next_syscall), (long[]){number, a, b, c, d, e, f},
+                        idle ? HP_CALL_IDLE : HP_CALL_BRIEF);
+}
+
+/* Calls that return twice, never, or on another stack must have no frame in between. */
+void *hp_before_syscall(const long *arguments)
+{
+    switch (arguments[0]) {
+    case SYS_clone:
+        hp_create_note_clone((unsigned long)arguments[1]);
+        break;
+    case SYS_clone3:
+        if (hp_os_readable((uintptr_t)arguments[1]))
+            hp_create_note_clone(*(const unsigned long *)arguments[1]);
+        break;
+#ifdef SYS_fork
+    case SYS_fork:
+    case SYS_vfork:
+#endif
+    case SYS_exit:
+    case SYS_exit_group:
+    case SYS_rt_sigreturn:
+    case SYS_rt_sigprocmask:
+    case SYS_gettid:
+        break;
+    default:
+        return (void *)parked_syscall;
+    }
+    return hp_next_of(&next_syscall);
+}
+
+/* The execl family takes any number of arguments, so it is rewritten as execv. */
+#define WRAP_LIST(name, call)                                                                      \
+    HP_INTERPOSE(name);                                                                            \
+    HP_EXPORT int hp_wrap_##name(const char *path, const char *first, ...) __asm__(#name);         \
+    int hp_wrap_##name(const char *path, const char *first, ...)                                   \
+    {                                                                                              \
+        va_list list;                                                                              \
+        size_t count = 1;                                                                          \
+        va_start(list, first);                                                                     \
+        for (const char *word = first; word; word = va_arg(list, const char *))                    \
+            count++;                                                                               \
+        va_end(list);                                                                              \
+        const char *words[count];                                                                  \
+        va_start(list, first);                                                                     \
+        for (size_t i = 0; i < count; i++)                                                         \
+            words[i] = i ? va_arg(list, const char *) : first;                                     \
+        long environment = &next_##call == &next_execve ? va_arg(list, long) : 0;                  \
+        va_end(list);                                                                              \
+        return (int)wrap((long)path, (long)words, environment, 0, 0, 0, &next_##call,              \
+                         HP_CALL_BRIEF);                                                           \
+    }
+
+WRAP_LIST(execl, execv)
+WRAP_LIST(execlp, execvp)
+WRAP_LIST(execle, execve)

@@ -1,0 +1,172 @@
+/* Gives each new thread its record before it exists, so that its argument is never unheld. */
+#include "create.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <sched.h>
+#include <threads.h>
+
+#include "backing.h"
+#include "census.h"
+#include "heap.h"
+#include "next.h"
+#include "round.h"
+
+void hp_create_claimed(struct hp_thread *thread)
+{
+    struct hp_shim_thread *record = hp_shim_of(thread);
+    if (!record->heap.queue) {
+        record->roots.thread = thread;
+        hp_list_init(&record->heap, &hp_heap_queue, thread);
+    }
+    record->cache.limit = hp_options.whole_heap ? HP_SMALL_MAX : 0;
+    record->leaving = record->shares_memory = record->in_handler = record->settle = false;
+    record->backoff = 0;
+    record->stack_size = 0;
+    record->roots.warned = false;
+    hp_store(&record->in_allocator, false);
+    hp_store(&record->roots.unresponsive, false);
+    hp_store(&record->roots.argument, NULL);
+    hp_store(&record->roots.answered, 0);
+    atomic_store(&record->roots.stance, HP_ACTIVE);
+}
+
+/* Signals are blocked, so no trace can see the thread before this has described it. */
+void hp_create_entered(struct hp_thread *self)
+{
+    struct hp_shim_thread *me = hp_shim_of(self);
+    if (!me->stack_size)
+        hp_roots_guess_home(&me->roots);
+    hp_census_settle(hp_thread_tid(self));
+}
+
+void hp_create_exiting(struct hp_thread *self)
+{
+    hp_backing_thread_exit(hp_shim_of(self));
+}
+
+/* Runs before any destructor. `unused` is a record that the thread turned out not to need. */
+static void finish(void *unused)
+{
+    hp_backing_thread_exit(hp_me());
+    if (unused) {
+        atomic_store(&hp_shim_of(unused)->roots.argument, NULL);
+        hp_thread_abandon(unused);
+    }
+}
+
+/* Returns the record if the thread has no use for it: a signal handler that ran first has made
+ * another. It then goes on holding the argument. */
+HP_NOINLINE static struct hp_thread *enter(struct hp_shim_thread *record, uintptr_t stack_top)
+{
+    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    bool registered = hp_self;
+    if (!registered) {
+        /* glibc puts the thread pointer near the top of the stack's mapping. */
+        uintptr_t pointer = hp_arch_thread_pointer();
+        hp_roots_set_home(&record->roots, pointer - hp_min(pointer, record->stack_size), stack_top);
+        hp_thread_enter(&record->core);
+    }
+    hp_os_sigmask(SIG_SETMASK, mask);
+    return registered ? &record->core : NULL;
+}
+
+HP_NOINLINE static void *call_routine(struct hp_shim_thread *record)
+{
+    void *argument = atomic_load(&record->roots.argument);
+    if (record == hp_me())
+        atomic_store(&record->roots.argument, NULL);
+    return record->routine(argument);
+}
+
+/* A C11 thread's routine returns an int, which comes back in the same register. */
+static void *run(void *record)
+{
+    void *result;
+    pthread_cleanup_push(finish, enter(record, (uintptr_t)__builtin_dwarf_cfa()));
+    result = call_routine(record);
+    pthread_cleanup_pop(true);
+    return result;
+}
+
+static size_t stack_size(const pthread_attr_t *attributes)
+{
+    pthread_attr_t defaults;
+    size_t size = 0;
+    pthread_attr_init(&defaults);
+    pthread_attr_getstacksize(attributes ? attributes : &defaults, &size);
+    pthread_attr_destroy(&defaults);
+    return size;
+}
+
+static struct hp_shim_thread *prepare(void *(*routine)(void *), void *argument,
+                                      const pthread_attr_t *attributes)
+{
+    struct hp_shim_thread *me = hp_shim_enter();
+    struct hp_shim_thread *record = me ? hp_shim_of(hp_thread_claim()) : NULL;
+    if (!record)
+        return NULL;
+    void *volatile held = argument;
+    record->routine = routine;
+    record->stack_size = stack_size(attributes);
+    atomic_store(&record->roots.argument, argument);
+    hp_thread_announce(&record->core);
+    hp_race_point();
+    /* The open round may have gone past the record already. */
+    if (hp_automatic)
+        hp_round_answer(me, NULL);
+    (void)held;
+    return record;
+}
+
+HP_INTERPOSE(pthread_create);
+HP_EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
+                             void *(*routine)(void *), void *argument)
+{
+    struct hp_shim_thread *record = prepare(routine, argument, attributes);
+    if (!record)
+        return EAGAIN;
+    int error = HP_NEXT(pthread_create)(thread, attributes, run, record);
+    if (error) {
+        atomic_store(&record->roots.argument, NULL);
+        hp_thread_abandon(&record->core);
+    }
+    return error;
+}
+
+/* glibc's threads of the two standards differ only in the type of their result. */
+HP_INTERPOSE(thrd_create);
+HP_EXPORT int thrd_create(thrd_t *thread, thrd_start_t routine, void *argument)
+{
+    int error = pthread_create(thread, NULL, (void *(*)(void *))(uintptr_t)routine, argument);
+    return !error ? thrd_success : error == ENOMEM ? thrd_nomem : thrd_error;
+}
+
+void hp_create_note_clone(unsigned long flags)
+{
+    struct hp_shim_thread *me = flags & CLONE_VM ? hp_shim_enter() : NULL;
+    if (me && !(flags & CLONE_SETTLS))
+        me->shares_memory = true;
+    if (me && flags & CLONE_THREAD)
+        hp_census_note_clone();
+}
+
+HP_INTERPOSE(clone);
+HP_HOOK void *hp_before_clone(const long *arguments);
+HP_ARCH_FORWARD(clone, hp_before_clone);
+
+void *hp_before_clone(const long *arguments)
+{
+    hp_create_note_clone((unsigned)arguments[2]);
+    return hp_next_of(&next_clone);
+}
+
+HP_INTERPOSE(vfork);
+HP_HOOK void *hp_before_vfork(void);
+HP_ARCH_FORWARD(vfork, hp_before_vfork);
+
+void *hp_before_vfork(void)
+{
+    hp_create_note_clone(CLONE_VM);
+    return hp_next_of(&next_vfork);
+}

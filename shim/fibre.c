@@ -1,0 +1,133 @@
+/* Learns of stacks other than a thread's own: makecontext, sigaltstack and hp_roots_add. */
+#include <errno.h>
+
+#include "heap.h"
+#include "hp_pool.h"
+#include "message.h"
+#include "next.h"
+#include "ranges.h"
+#include "round.h"
+
+static struct hp_shim_thread *tracked_thread(void)
+{
+    return hp_shim_ready() && hp_automatic ? hp_shim_enter() : NULL;
+}
+
+/* The caller may have answered the open round without this range, and its last owner may answer
+ * without it too, so it is traced first. A round that opens later finds the new owner. */
+static bool adopt(struct hp_shim_thread *me, struct hp_range range)
+{
+    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    bool traced = range.owner == &me->roots || hp_round_trace_range(&me->roots, &range);
+    range.owner = &me->roots;
+    bool adopted = traced && hp_ranges_put(&range);
+    hp_os_sigmask(SIG_SETMASK, mask);
+    return adopted;
+}
+
+static struct hp_range new_range(const void *base, size_t length, const ucontext_t *context)
+{
+    struct hp_block block;
+    return (struct hp_range){.low = (uintptr_t)base,
+                             .high = (uintptr_t)base + length,
+                             .context = context,
+                             .implicit = context != NULL,
+                             .in_heap = hp_marks_find((uintptr_t)base, &block)};
+}
+
+int hp_roots_add(const void *base, size_t length)
+{
+    struct hp_range known;
+    if (!base || !length || (uintptr_t)base + length < length) {
+        errno = EINVAL;
+        return -1;
+    }
+    struct hp_shim_thread *me = hp_shim_enter();
+    struct hp_range range = new_range(base, length, NULL);
+    if (me && hp_ranges_find(range.low, &known) && known.low == range.low &&
+        known.high == range.high && known.owner == &me->roots && !known.implicit)
+        return 0;
+    if (me && adopt(me, range))
+        return 0;
+    errno = ENOMEM;
+    return -1;
+}
+
+int hp_roots_remove(const void *base)
+{
+    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    bool removed = hp_ranges_remove((uintptr_t)base);
+    hp_os_sigmask(SIG_SETMASK, mask);
+    if (!removed)
+        errno = ENOENT;
+    return removed ? 0 : -1;
+}
+
+/* The context functions save and load every register, so no frame may come between them and the
+ * program. These hooks run before them. */
+
+HP_INTERPOSE(makecontext);
+HP_HOOK void *hp_before_makecontext(const long *arguments);
+HP_ARCH_FORWARD(makecontext, hp_before_makecontext);
+
+void *hp_before_makecontext(const long *arguments)
+{
+    const ucontext_t *context = (const ucontext_t *)arguments[0];
+    struct hp_shim_thread *me = tracked_thread();
+    if (me && context->uc_stack.ss_size &&
+        !adopt(me, new_range(context->uc_stack.ss_sp, context->uc_stack.ss_size, context)))
+        hp_round_halt("there is no memory to record a makecontext stack");
+    return hp_next_of(&next_makecontext);
+}
+
+static void before_switch(const ucontext_t *saved, const ucontext_t *target)
+{
+    struct hp_shim_thread *me = tracked_thread();
+    struct hp_range range;
+    bool known = true;
+    if (!me)
+        return;
+    if (saved && !hp_ranges_find((uintptr_t)&range, &range)) {
+        me->roots.left_context = saved;
+    } else if (saved && range.context != saved) {
+        range.context = saved;
+        known = adopt(me, range);
+    }
+    if (hp_ranges_find(hp_arch_context_sp(target), &range) && range.owner != &me->roots)
+        known &= adopt(me, range);
+    if (!known)
+        hp_round_halt("there is no memory to follow a switch of stacks");
+}
+
+HP_INTERPOSE(swapcontext);
+HP_HOOK void *hp_before_swapcontext(const long *arguments);
+HP_ARCH_FORWARD(swapcontext, hp_before_swapcontext);
+
+void *hp_before_swapcontext(const long *arguments)
+{
+    before_switch((const ucontext_t *)arguments[0], (const ucontext_t *)arguments[1]);
+    return hp_next_of(&next_swapcontext);
+}
+
+HP_INTERPOSE(setcontext);
+HP_HOOK void *hp_before_setcontext(const long *arguments);
+HP_ARCH_FORWARD(setcontext, hp_before_setcontext);
+
+void *hp_before_setcontext(const long *arguments)
+{
+    before_switch(NULL, (const ucontext_t *)arguments[0]);
+    return hp_next_of(&next_setcontext);
+}
+
+HP_INTERPOSE(sigaltstack);
+HP_EXPORT int sigaltstack(const stack_t *stack, stack_t *old)
+{
+    struct hp_shim_thread *me = stack ? tracked_thread() : NULL;
+    int result = HP_NEXT(sigaltstack)(stack, old);
+    stack_t now;
+    if (me && result == 0 && hp_thread_tid(&me->core) == hp_os_tid() &&
+        HP_NEXT(sigaltstack)(NULL, &now) == 0)
+        me->roots.signal_stack =
+            (struct hp_span_of_memory){(uintptr_t)now.ss_sp, (uintptr_t)now.ss_sp + now.ss_size};
+    return result;
+}

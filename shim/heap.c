@@ -1,0 +1,149 @@
+/* Allocates and releases the blocks of the heap and of created pools. */
+#include "heap.h"
+
+#include <errno.h>
+
+#include "backing.h"
+#include "fence.h"
+#include "pace.h"
+#include "round.h"
+#include "scan.h"
+
+struct hp_queue hp_heap_queue;
+
+void hp_heap_trim(void)
+{
+    struct hp_shim_thread *me = hp_shim_enter();
+    if (!me || hp_load(&me->in_allocator))
+        return;
+    hp_reclaim_queues(HP_REACH_SILENT);
+    if (hp_automatic)
+        hp_gate.flush(&me->core, NULL); /* lets the cache go */
+    hp_backing_collect(me);
+}
+
+void *hp_heap_alloc(size_t size, size_t alignment, bool zero, const struct hp_note *note)
+{
+    if (size >> HP_ADDRESS_BITS || alignment >> HP_ADDRESS_BITS) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    int saved_errno = errno;
+    struct hp_shim_thread *me = hp_shim_enter();
+    size += note ? sizeof *note : 0;
+    void *block = hp_backing_alloc(me, size, alignment, zero);
+    if (hp_unlikely(!block)) {
+        hp_heap_trim();
+        block = hp_backing_alloc(me, size, alignment, zero);
+    }
+    if (block && note) {
+        struct hp_block noted = {(uintptr_t)block, 0, hp_mark_at(block), HP_NOTED, NULL};
+        uint8_t live = hp_load(noted.mark);
+        noted.size = hp_marks_size(noted.mark, live);
+        *hp_heap_note(&noted) = *note;
+        hp_release(noted.mark, (uint8_t)(live | HP_NOTED));
+    }
+    errno = block ? saved_errno : ENOMEM;
+    return block;
+}
+
+size_t hp_heap_usable_size(const struct hp_block *block)
+{
+    if (block->pool || !(block->seen & HP_NOTED))
+        return block->size;
+    return block->size / HP_GRANULE * HP_GRANULE - sizeof(struct hp_note);
+}
+
+struct hp_note *hp_heap_note(const struct hp_block *block)
+{
+    size_t usable = hp_heap_usable_size(block);
+    return usable == block->size ? NULL : (struct hp_note *)(block->start + usable);
+}
+
+/* Returns false if the block is kept. */
+HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry entry, size_t *room,
+                                       bool entered)
+{
+    struct hp_shim_thread *me = hp_shim_of(list->thread);
+    hp_mark *mark = hp_mark_at(entry.block);
+    uint8_t seen = hp_load(mark);
+    unsigned size_class = seen & HP_CLASS;
+    bool cached = size_class <= HP_SMALL_CLASSES && entry.data <= *room;
+    /* Two threads that free a block at the same moment both find it live. */
+    if (!(seen & HP_FREED))
+        hp_block_freed_twice(entry.block);
+    if (hp_set_has(&list->hazards, (uintptr_t)entry.block) || !(cached || entered) ||
+        !hp_mark_take(mark, HP_RELEASED))
+        return false;
+    if (hp_options.poison)
+        memset(entry.block, HP_POISON_BYTE, entry.data);
+    if (cached) {
+        *room -= entry.data;
+        hp_cache_push(&me->cache, size_class, entry.block);
+    } else {
+        hp_backing_free(entry.block, size_class);
+    }
+    return true;
+}
+
+/* What is left from the last scan is of sizes that the program no longer asks for. */
+static size_t make_room(struct hp_shim_thread *me, const struct hp_list *list)
+{
+    if (me->cache.trimmed != hp_load(&list->scans) &&
+        hp_cache_bytes(&me->cache) > HP_CACHE_BYTES / 2)
+        hp_backing_drop_cache(me);
+    me->cache.trimmed = hp_load(&list->scans);
+    return HP_CACHE_BYTES - hp_min(hp_cache_bytes(&me->cache), HP_CACHE_BYTES);
+}
+
+/* A small block goes to the cache with a plain store to its mark. That can overwrite a pin from
+ * a round that is still open, which does no harm, since the block has passed two; but that trace
+ * goes on to read the block, so it stays in the cache, and mapped, until the round is over. */
+static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count)
+{
+    struct hp_shim_thread *me = hp_shim_of(list->thread);
+    size_t kept = 0, room = make_room(me, list);
+    bool entered = hp_backing_enter(me), any_hazard = list->hazards.count;
+    unsigned plain_classes = hp_options.poison ? 0 : HP_SMALL_CLASSES;
+
+    for (const struct hp_entry *entry = entries; entry < entries + count; entry++) {
+        void *block = entry->block;
+        size_t size = entry->data;
+        hp_mark *mark = hp_mark_at(block);
+        unsigned size_class = (unsigned)hp_load(mark) - HP_FREED;
+        if (hp_likely(size_class - 1 < plain_classes && size <= room) &&
+            hp_likely(!any_hazard || !hp_set_has(&list->hazards, (uintptr_t)block))) {
+            hp_store(mark, HP_RELEASED);
+            room -= size;
+            hp_cache_push(&me->cache, size_class, block);
+            continue;
+        }
+        size_t left = room;
+        if (!release_slowly(list, *entry, &left, entered))
+            entries[kept++] = *entry;
+        room = left;
+    }
+    if (entered)
+        hp_backing_leave(me);
+    /* Orders the stores to the marks before the load of the round. Pairs with the opening of a
+     * round: a trace of a later one sees these blocks released. */
+    hp_fence();
+    me->cache.stamp = atomic_load(&hp_rounds.opened);
+    return kept;
+}
+
+static uintptr_t key(const struct hp_queue *queue, uintptr_t hazard)
+{
+    struct hp_block block;
+    (void)queue;
+    return hp_marks_find(hp_untag(hazard), &block) ? block.start : 0;
+}
+
+const struct hp_queue_kind hp_created_kind = {"created", sweep, key, .sized = true};
+
+void hp_heap_start(void)
+{
+    static const struct hp_queue_kind kind = {"heap", sweep, key, .sized = true};
+    hp_backing_start();
+    hp_queue_open(&hp_heap_queue, &kind, "heap", hp_automatic ? &hp_gate : NULL, 0);
+}

@@ -1,0 +1,90 @@
+/* The heap's side table. The first granule of each block has a mark with its state and class, so
+ * the shim can tell its own blocks from any others, resolve a pointer into one, and see a double
+ * free, all without touching the block. */
+#ifndef HP_MARKS_H
+#define HP_MARKS_H
+
+#include "map.h"
+
+/* A mark's state. Its owner is whoever may free or release the block; a trace may only turn
+ * HP_FREED into HP_PINNED, by compare-and-swap. */
+enum {
+    HP_STATE = 0xc0, /* the mask; 0 where no block starts */
+    HP_LIVE = 0x40,
+    HP_FREED = 0x80,
+    HP_PINNED = 0xc0,
+};
+
+/* A mark's class. Those up to HP_SMALL_CLASSES stand for one size each. */
+enum {
+    HP_CLASS = 0x1f, /* the mask */
+    HP_SMALL_CLASSES = 20,
+    HP_CLASS_LARGE,     /* from mimalloc; its size is in the marks that follow */
+    HP_CLASS_BORROWED,  /* likewise, from libc */
+    HP_NOTED = 0x20,    /* the block ends with a struct hp_note */
+    HP_RELEASED = 0x3f, /* a whole mark: a block did start here */
+};
+
+#define HP_SMALL_MAX ((size_t)1024)
+/* A block with no size class needs this many marks. */
+#define HP_LARGE_MIN (9 * HP_GRANULE)
+
+extern HP_HIDDEN struct hp_map hp_marks;
+extern HP_HIDDEN const uint16_t hp_class_size[HP_SMALL_CLASSES + 1];
+extern HP_HIDDEN const uint8_t hp_class_by_granules[HP_SMALL_MAX / HP_GRANULE + 1];
+
+/* Every block of the heap or of a pool lies between these. They only widen. */
+extern HP_HIDDEN _Atomic uint64_t hp_marks_below_top, hp_marks_end;
+
+static inline uintptr_t hp_marks_begin(void)
+{
+    return UINT64_MAX - hp_load(&hp_marks_below_top);
+}
+
+static inline unsigned hp_class_of(size_t size)
+{
+    return hp_class_by_granules[(size + HP_GRANULE - 1) / HP_GRANULE];
+}
+
+/* For an address whose region is known to be mapped. */
+static inline hp_mark *hp_mark_at(const void *block)
+{
+    return hp_map_region(&hp_marks, (uintptr_t)block) + hp_map_index((uintptr_t)block);
+}
+
+/* A block, as it was when it was looked up. */
+struct hp_block {
+    uintptr_t start;
+    size_t size;
+    hp_mark *mark;
+    uint8_t seen;         /* the mark's value; a state of 0 in a registered pool means live */
+    struct hp_pool *pool; /* if it is of a registered pool */
+};
+
+/* Maps the marks of a range, so that free() looks at it closely. `heap` says that blocks of the
+ * heap will be there. False if memory has run out. */
+bool hp_marks_cover(uintptr_t start, size_t size, bool heap);
+/* Whether there has ever been a block of the heap in the region of `address`. */
+bool hp_marks_near_heap(uintptr_t address);
+
+/* Marks a block that has no size class as live. False if memory has run out. */
+bool hp_marks_add_large(void *block, size_t size, unsigned size_class);
+
+size_t hp_marks_size(const hp_mark *mark, uint8_t value);
+
+/* Finds the heap block, live or freed, that holds `address`. Safe in a signal handler. */
+bool hp_marks_find(uintptr_t address, struct hp_block *block);
+
+/* Takes a freed block from under the traces. If one has pinned it, this uses up the pin and
+ * returns false. `released` is the mark to leave. */
+static inline bool hp_mark_take(hp_mark *mark, uint8_t released)
+{
+    uint8_t seen = hp_load(mark);
+    if ((seen & HP_STATE) == HP_FREED && atomic_compare_exchange_strong(mark, &seen, released))
+        return true;
+    if ((seen & HP_STATE) == HP_PINNED)
+        hp_store(mark, (uint8_t)(seen - HP_PINNED + HP_FREED));
+    return false;
+}
+
+#endif

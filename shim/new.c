@@ -1,0 +1,120 @@
+/* C++'s operator new and delete. They are here because mimalloc defines them too, and a C++
+ * library that is loaded late would otherwise bind to those.
+ *
+ * A program may replace some forms and rely on the others calling them, so each form calls the
+ * public symbol that the standard names. Failure is left to the C++ library's own operator,
+ * which knows the new-handler and how to throw. */
+#include <dlfcn.h>
+#include <malloc.h>
+#include <stdlib.h>
+
+#include "message.h"
+#include "shim.h"
+
+#define OPERATOR(result, name, symbol, ...)                                                        \
+    HP_EXPORT result name(__VA_ARGS__) __asm__(symbol);                                            \
+    HP_NOINLINE result name(__VA_ARGS__)
+#define IGNORED(type, name) __attribute__((unused)) type name
+#define TAG IGNORED(const void *, tag)
+#define SIZE IGNORED(size_t, size)
+
+typedef void *(*any_new)(size_t size, uintptr_t second, uintptr_t third);
+
+HP_COLD static void *fail(const char *symbol, size_t size, uintptr_t second, uintptr_t third)
+{
+    static const char *const libraries[] = {"libstdc++.so.6", "libc++.so.1"};
+    for (size_t i = 0; i < hp_countof(libraries); i++) {
+        void *library = dlopen(libraries[i], RTLD_LAZY | RTLD_NOLOAD);
+        any_new theirs = library ? (any_new)dlsym(library, symbol) : NULL;
+        if (theirs)
+            return theirs(size, second, third);
+    }
+    if (!strstr(symbol, "nothrow"))
+        hp_fatal("operator new: no memory for %zu bytes, and no C++ library to throw with", size);
+    return NULL;
+}
+
+#define NEW "_Znwm"
+#define NEW_ARRAY "_Znam"
+#define DELETE "_ZdlPv"
+#define DELETE_ARRAY "_ZdaPv"
+#define ALIGNED "St11align_val_t"
+#define NOTHROW "RKSt9nothrow_t"
+
+OPERATOR(void *, hp_new, NEW, size_t size)
+{
+    void *block = malloc(size);
+    return hp_likely(block) ? block : fail(NEW, size, 0, 0);
+}
+
+OPERATOR(void *, hp_new_aligned, NEW ALIGNED, size_t size, size_t alignment)
+{
+    void *block = aligned_alloc(alignment, size);
+    return hp_likely(block) ? block : fail(NEW ALIGNED, size, alignment, 0);
+}
+
+OPERATOR(void *, hp_new_array, NEW_ARRAY, size_t size)
+{
+    return hp_new(size);
+}
+
+OPERATOR(void *, hp_new_array_aligned, NEW_ARRAY ALIGNED, size_t size, size_t alignment)
+{
+    return hp_new_aligned(size, alignment);
+}
+
+extern HP_HIDDEN const char __ehdr_start[], etext[];
+
+/* If a throwing form has been replaced, only C++ code can call it and catch. */
+static bool are_ours(uintptr_t single, uintptr_t array)
+{
+    uintptr_t length = (uintptr_t)etext - (uintptr_t)__ehdr_start;
+    return single - (uintptr_t)__ehdr_start < length && array - (uintptr_t)__ehdr_start < length;
+}
+
+#define DEFINE_NOTHROW(name, symbol)                                                               \
+    OPERATOR(void *, name##_nothrow, symbol NOTHROW, size_t size, const void *tag)                 \
+    {                                                                                              \
+        void *block = are_ours((uintptr_t)hp_new, (uintptr_t)name) ? malloc(size) : NULL;          \
+        return block ? block : fail(symbol NOTHROW, size, (uintptr_t)tag, 0);                      \
+    }                                                                                              \
+    OPERATOR(void *, name##_aligned_nothrow, symbol ALIGNED NOTHROW, size_t size,                  \
+             size_t alignment, const void *tag)                                                    \
+    {                                                                                              \
+        bool ours = are_ours((uintptr_t)hp_new_aligned, (uintptr_t)name##_aligned);                \
+        void *block = ours ? aligned_alloc(alignment, size) : NULL;                                \
+        return block ? block : fail(symbol ALIGNED NOTHROW, size, alignment, (uintptr_t)tag);      \
+    }
+
+DEFINE_NOTHROW(hp_new, NEW)
+DEFINE_NOTHROW(hp_new_array, NEW_ARRAY)
+
+#define DEFINE_DELETE(name, symbol, plain, aligned)                                                \
+    OPERATOR(void, name, symbol, void *block)                                                      \
+    {                                                                                              \
+        plain;                                                                                     \
+    }                                                                                              \
+    OPERATOR(void, name##_aligned, symbol ALIGNED, void *block, IGNORED(size_t, alignment))        \
+    {                                                                                              \
+        aligned;                                                                                   \
+    }                                                                                              \
+    OPERATOR(void, name##_sized, symbol "m", void *block, SIZE)                                    \
+    {                                                                                              \
+        name(block);                                                                               \
+    }                                                                                              \
+    OPERATOR(void, name##_nothrow, symbol NOTHROW, void *block, TAG)                               \
+    {                                                                                              \
+        name(block);                                                                               \
+    }                                                                                              \
+    OPERATOR(void, name##_sized_aligned, symbol "m" ALIGNED, void *block, SIZE, size_t alignment)  \
+    {                                                                                              \
+        name##_aligned(block, alignment);                                                          \
+    }                                                                                              \
+    OPERATOR(void, name##_aligned_nothrow, symbol ALIGNED NOTHROW, void *block, size_t alignment,  \
+             TAG)                                                                                  \
+    {                                                                                              \
+        name##_aligned(block, alignment);                                                          \
+    }
+
+DEFINE_DELETE(hp_delete, DELETE, free(block), free(block))
+DEFINE_DELETE(hp_delete_array, DELETE_ARRAY, hp_delete(block), hp_delete_aligned(block, alignment))

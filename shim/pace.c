@@ -1,0 +1,144 @@
+/* Paces rounds by each list's backlog.
+ *
+ * At the end of a batch a thread opens a round, unless another has since its last one. Busy
+ * threads answer at their next tick and parked ones are visited, so usually no signal is sent.
+ * As the backlog grows the thread asks with signals, and in the end it waits, so that memory stays
+ * bounded when the others get no processor; but never for long, since one may be unable to answer.
+ */
+#include "pace.h"
+
+#include <errno.h>
+
+#include "backing.h"
+#include "census.h"
+#include "round.h"
+#include "scan.h"
+
+/* Backlogs, in quarters of a batch. */
+#define ASK_AT 10
+#define WAIT_AT 16
+#define WAIT_FOR_LARGE_AT 128 /* a few large blocks are no sign of a starved thread */
+
+#define LONGEST_WAIT (500 * HP_MS)
+#define BRIEF_WAIT (100 * HP_US) /* two signals to a thread that has a processor */
+#define IDLE_WAIT (2 * HP_MS)
+#define IDLE_BYTES (768 * HP_KIB)
+
+static size_t less(size_t a, size_t b)
+{
+    return a - hp_min(a, b);
+}
+
+/* Blocks that wait for rounds; not those that the last scan found pinned. */
+static size_t waiting_blocks(const struct hp_list *list)
+{
+    return less(hp_load(&list->stored), list->kept);
+}
+
+static size_t backlog(const struct hp_list *list)
+{
+    return waiting_blocks(list) * HP_MIN_CHARGE / 2 +
+           less(hp_load(&list->stored_bytes), list->kept_bytes);
+}
+
+/* Runs rounds until all that is stamped by now has passed, or `patience` is used up. */
+static bool run_rounds(struct hp_shim_thread *me, const struct hp_queue *ignored, uint64_t patience)
+{
+    uint64_t stamp = atomic_load(&hp_rounds.opened), deadline = hp_os_now() + patience;
+    if (hp_census_alone())
+        hp_round_alone(me, ignored);
+    for (unsigned steps = 0; atomic_load(&hp_rounds.closed) < stamp + 2 && !hp_census_alone();) {
+        hp_round_open();
+        hp_round_answer(me, ignored);
+        hp_drive(me, true);
+        if (!hp_round_is_open()) {
+            steps = 0;
+            continue;
+        }
+        if (hp_load(&hp_rounds.waited) > LONGEST_WAIT || hp_os_now() >= deadline)
+            break;
+        if (patience <= BRIEF_WAIT)
+            hp_arch_relax();
+        else
+            hp_os_pause((unsigned)hp_min(28 + steps++, 200));
+    }
+    return atomic_load(&hp_rounds.passed) > stamp;
+}
+
+static void keep_pace(struct hp_shim_thread *me, struct hp_list *list, bool full)
+{
+    size_t quarter = hp_max(hp_batch_charge(list->queue) / 4, 1), behind = backlog(list) / quarter;
+    bool small_pool = hp_load(&list->queue->capacity);
+    bool ask = behind >= ASK_AT || (full && hp_round_is_open());
+    if (behind >= ASK_AT || (full && atomic_load(&hp_rounds.opened) == list->batch_stamp))
+        hp_round_open();
+    if (full)
+        list->batch_stamp = atomic_load(&hp_rounds.opened);
+    hp_round_answer(me, NULL);
+    if (list->oldest_stamp != UINT64_MAX)
+        hp_drive(me, ask);
+    if (list->oldest_stamp < atomic_load(&hp_rounds.passed))
+        hp_list_scan(list);
+
+    behind = backlog(list) / quarter;
+    bool many = small_pool || waiting_blocks(list) * 8 * HP_MIN_CHARGE >= quarter * WAIT_AT;
+    if (full && behind >= ASK_AT) {
+        if (behind >= (many ? WAIT_AT : WAIT_FOR_LARGE_AT))
+            run_rounds(me, NULL, LONGEST_WAIT);
+        else if (!many)
+            run_rounds(me, NULL, BRIEF_WAIT);
+        if (list->oldest_stamp < atomic_load(&hp_rounds.passed))
+            hp_list_scan(list);
+    }
+}
+
+static void tick(struct hp_list *list, bool full)
+{
+    struct hp_shim_thread *me = hp_shim_of(list->thread);
+    if (hp_load(&me->in_allocator))
+        return;
+    me->in_handler = false;
+    if (!hp_load(&me->roots.has_freed))
+        hp_store(&me->roots.has_freed, true);
+    if (!hp_census_alone()) {
+        keep_pace(me, list, full);
+    } else if (full) {
+        hp_round_alone(me, NULL);
+        hp_list_scan(list);
+    }
+    me->settle |= !list->queue->kind->calls_back &&
+                  hp_load(&list->stored_bytes) + HP_CACHE_BYTES > IDLE_BYTES;
+}
+
+static bool flush(struct hp_thread *self, const struct hp_queue *queue)
+{
+    return run_rounds(hp_shim_of(self), queue, 2 * LONGEST_WAIT);
+}
+
+const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed, tick, flush,
+                                &hp_rounds.least_batch};
+
+/* Nothing says whether the call ahead will block for long, so this may take a twentieth of the
+ * thread's time, with a little credit for one that seldom needs it. */
+void hp_pace_settle(struct hp_shim_thread *me)
+{
+    enum { SHARE = 20, CREDIT = 20 * HP_MS };
+    uint64_t start = hp_os_now();
+    if (me->in_handler || hp_load(&me->in_allocator) || start < me->settle_after)
+        return;
+    int saved_errno = errno;
+    me->settle = false;
+    for (struct hp_list *list = hp_load(&me->core.lists); list; list = list->sibling) {
+        /* The first scan uses up old pins, such as that from the free of a block itself. */
+        for (int pass = 0; pass < 2 && !list->queue->kind->calls_back &&
+                           hp_load(&list->stored_bytes) + hp_cache_bytes(&me->cache) > IDLE_BYTES;
+             pass++) {
+            hp_list_drain(list, list);
+            run_rounds(me, NULL, IDLE_WAIT);
+            hp_list_scan(list);
+        }
+    }
+    me->settle_after =
+        hp_max(me->settle_after, less(start, CREDIT)) + SHARE * (hp_os_now() - start);
+    errno = saved_errno;
+}

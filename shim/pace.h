@@ -1,0 +1,12 @@
+/* When rounds happen: the gate that the shim's queues go through in automatic mode. */
+#ifndef HP_PACE_H
+#define HP_PACE_H
+
+#include "shim.h"
+
+extern HP_HIDDEN const struct hp_gate hp_gate;
+
+/* Gives back what a thread would otherwise go idle with. Called when `me->settle` is set. */
+HP_COLD void hp_pace_settle(struct hp_shim_thread *me);
+
+#endif

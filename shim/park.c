@@ -1,0 +1,189 @@
+/* The one mechanism behind every wrapped call. A thread's stance moves like this:
+ *
+ *   ACTIVE -> ASKING -> ASKED      the driver, around its signal; the handler goes back to ACTIVE
+ *   ACTIVE <-> PARKED              the thread
+ *   PARKED <-> VISITED             the driver, around its trace
+ *   VISITED -> WAKING -> PARKED    the thread, which then waits; the driver, which gives up
+ *
+ * Signals go only to a thread that is ACTIVE, and a thread parks only from ACTIVE, so no signal of
+ * the shim's can reach a wrapped call. */
+#include "park.h"
+
+#include <errno.h>
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unwind.h>
+
+#include "ask.h"
+#include "census.h"
+#include "pace.h"
+
+/* Unblocking delivers the signal, also to a thread that has blocked it with a raw call. */
+HP_COLD static void receive_signal(struct hp_roots *roots)
+{
+    uint32_t asked = HP_ASKED;
+    uint64_t bit = HP_SIGNAL_BIT(hp_ask_signal()), mask = hp_os_sigmask(SIG_UNBLOCK, bit);
+    if (mask & bit)
+        hp_os_sigmask(SIG_BLOCK, bit);
+    if (!(hp_os_sigpending() & bit))
+        atomic_compare_exchange_strong(&roots->stance, &asked, HP_ACTIVE);
+}
+
+/* False if the thread is parked already, because one wrapped function calls another. */
+static bool park(struct hp_roots *roots, uintptr_t sp)
+{
+    for (unsigned steps = 0;; steps++) {
+        uint32_t stance = hp_load(&roots->stance);
+        if (stance >= HP_PARKED)
+            return false;
+        roots->parked_sp = sp;
+        if (stance == HP_ACTIVE && atomic_compare_exchange_weak(&roots->stance, &stance, HP_PARKED))
+            return true;
+        if (stance == HP_ASKED)
+            receive_signal(roots);
+        else
+            hp_os_pause(steps);
+    }
+}
+
+/* Returns whether the thread was parked. */
+static bool unpark(struct hp_roots *roots)
+{
+    for (bool was_parked = false;; was_parked = true) {
+        uint32_t stance = atomic_load(&roots->stance);
+        if (stance < HP_PARKED)
+            return was_parked;
+        if (stance == HP_PARKED) {
+            if (atomic_compare_exchange_weak(&roots->stance, &stance, HP_ACTIVE))
+                return true;
+        } else if (stance == HP_WAKING ||
+                   atomic_compare_exchange_weak(&roots->stance, &stance, HP_WAKING)) {
+            hp_os_futex_wait(&roots->stance, HP_WAKING);
+        }
+    }
+}
+
+static bool is_own(const struct hp_shim_thread *me)
+{
+    return me && (hp_likely(!me->shares_memory) || hp_thread_tid(&me->core) == hp_os_tid());
+}
+
+/* The personality routine of call_parked: the unwinder calls it when a cancellation passes
+ * through. Unlike a cleanup handler it needs no libgcc, and leaves nothing behind on a longjmp. */
+HP_HOOK _Unwind_Reason_Code hp_park_unwound(int version, _Unwind_Action actions);
+
+_Unwind_Reason_Code hp_park_unwound(int version, _Unwind_Action actions)
+{
+    (void)version;
+    if (actions & _UA_CLEANUP_PHASE)
+        unpark(&hp_me()->roots);
+    return _URC_CONTINUE_UNWIND;
+}
+
+HP_NOINLINE static long call_parked(struct hp_roots *roots, hp_function function, const long *a)
+{
+    uintptr_t registers[HP_SPILL_WORDS];
+    bool parked = park(roots, hp_arch_spill(&registers));
+    hp_race_point();
+    __asm__ volatile(".cfi_personality 0x1b, hp_park_unwound");
+    long result = function(a[0], a[1], a[2], a[3], a[4], a[5], a[6]);
+    if (parked)
+        unpark(roots);
+    __asm__ volatile("" : : "m"(registers)); /* the frame outlives the call */
+    return result;
+}
+
+long hp_park_call(hp_function function, const long a[HP_CALL_ARGUMENTS], enum hp_call_kind kind)
+{
+    struct hp_shim_thread *me = hp_me();
+    if (hp_acquire(&hp_shim_started) && hp_automatic) {
+        bool alone = hp_census_alone();
+        if (!me && !alone)
+            me = hp_shim_enter();
+        if (kind == HP_CALL_IDLE && me && hp_unlikely(me->settle) && is_own(me) &&
+            hp_load(&me->roots.stance) < HP_PARKED)
+            hp_pace_settle(me);
+        if (!alone && is_own(me))
+            return call_parked(&me->roots, function, a);
+    }
+    return function(a[0], a[1], a[2], a[3], a[4], a[5], a[6]);
+}
+
+/* A handler that leaves by longjmp leaves the thread unparked, which is right. */
+void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *context)
+{
+    struct hp_shim_thread *me = hp_me();
+    if (!is_own(me)) {
+        handler(number, info, context);
+        return;
+    }
+    uintptr_t sp = me->roots.parked_sp;
+    bool was_parked = unpark(&me->roots), was_in_handler = me->in_handler;
+    me->in_handler = true;
+    handler(number, info, context);
+    /* The handler may have switched contexts, and come back on another thread. */
+    __asm__ volatile("" ::: "memory");
+    me = hp_me();
+    if (!me)
+        return;
+    me->in_handler = was_in_handler;
+    if (was_parked) {
+        park(&me->roots, sp);
+        return;
+    }
+    me->roots.parked_sp = sp;
+    /* Handlers also call each other, with any context or none; the kernel's is just above. */
+    struct hp_call call;
+    if ((uintptr_t)context - (uintptr_t)&call < 512 &&
+        hp_arch_failed_call(context, -EINTR, &call)) {
+        me->interrupted.sp = hp_arch_context_sp(context);
+        me->interrupted.pc = hp_arch_context_pc(context);
+        me->interrupted.at = hp_os_now();
+    }
+}
+
+/* For these the kernel has noted the deadline, and keeps it until the handler returns. */
+static bool has_deadline(const struct hp_call *call)
+{
+#ifdef SYS_poll
+    if (call->number == SYS_poll)
+        return true;
+#endif
+    return call->number == SYS_nanosleep ||
+           (call->number == SYS_clock_nanosleep && !(call->arguments[1] & TIMER_ABSTIME)) ||
+           (call->number == SYS_futex && (call->arguments[1] & FUTEX_CMD_MASK) == FUTEX_WAIT &&
+            call->arguments[3]);
+}
+
+/* The program's own signals come through from here on. */
+static long repeat_call(long call_address, long mask, long c, long d, long e, long f, long g)
+{
+    const struct hp_call *call = (const struct hp_call *)call_address;
+    const long *a = call->arguments;
+    (void)c, (void)d, (void)e, (void)f, (void)g;
+    if (hp_os_sigpending() & ~(uint64_t)mask)
+        return -EINTR;
+    hp_os_sigmask(SIG_SETMASK, (uint64_t)mask);
+    long result = hp_arch_syscall(has_deadline(call) ? SYS_restart_syscall : call->number, a[0],
+                                  a[1], a[2], a[3], a[4], a[5]);
+    hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    return result;
+}
+
+void hp_park_resume_call(struct hp_shim_thread *me, ucontext_t *context)
+{
+    enum { JUST_NOW = 20 * HP_MS };
+    struct hp_call call;
+    if (!hp_arch_failed_call(context, -EINTR, &call) || call.number == SYS_close ||
+        call.number == SYS_connect)
+        return;
+    /* The call may have failed for a signal of the program's, with this one right behind it. */
+    if (me->interrupted.sp == hp_arch_context_sp(context) &&
+        me->interrupted.pc == hp_arch_context_pc(context) &&
+        hp_os_now() - me->interrupted.at < JUST_NOW)
+        return;
+    long arguments[HP_CALL_ARGUMENTS] = {(long)&call};
+    memcpy(&arguments[1], &context->uc_sigmask, sizeof arguments[1]);
+    hp_arch_context_set_result(context, call_parked(&me->roots, repeat_call, arguments));
+}

@@ -1,0 +1,244 @@
+/* Pools that the program registers or creates. */
+#include "pool.h"
+
+#include <errno.h>
+#include <pthread.h>
+
+#include "arena.h"
+#include "hazards.h"
+#include "message.h"
+#include "os.h"
+#include "pace.h"
+#include "scan.h"
+
+_Atomic uint64_t hp_pools_below_top, hp_pools_end;
+
+static struct hp_pool *_Atomic pools;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+#define HP_FOR_EACH_POOL(pool)                                                                     \
+    for (struct hp_pool *pool = hp_acquire(&pools); pool; pool = pool->next)
+
+static bool exists(const struct hp_pool *pool)
+{
+    return hp_acquire(&pool->opening) % 2;
+}
+
+static bool find_in(struct hp_pool *pool, uintptr_t address, struct hp_block *block)
+{
+    uint32_t opening = hp_acquire(&pool->opening);
+    uintptr_t base = hp_acquire(&pool->base);
+    if (address - base >= hp_acquire(&pool->length) || opening % 2 == 0)
+        return false;
+    size_t size = hp_acquire(&pool->block_size), index = (address - base) / size;
+    hp_mark *mark = hp_acquire(&pool->marks) + index;
+    /* The fields are of one pool only if it has not been replaced meanwhile. */
+    if (hp_acquire(&pool->opening) != opening)
+        return false;
+    *block = (struct hp_block){base + index * size, size, mark, hp_acquire(mark), pool};
+    return true;
+}
+
+bool hp_pools_find(uintptr_t address, struct hp_block *block)
+{
+    HP_FOR_EACH_POOL (pool)
+        if (find_in(pool, address, block))
+            return true;
+    return false;
+}
+
+static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count)
+{
+    struct hp_pool *pool = (struct hp_pool *)list->queue;
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct hp_entry entry = entries[i];
+        struct hp_block block;
+        if (!find_in(pool, (uintptr_t)entry.block, &block) || !(block.seen & HP_FREED))
+            hp_block_freed_twice(entry.block);
+        if (hp_set_has(&list->hazards, block.start) || !hp_mark_take(block.mark, 0)) {
+            entries[kept++] = entry;
+            continue;
+        }
+        if (hp_options.poison)
+            memset(entry.block, HP_POISON_BYTE, block.size);
+        uint64_t tail = hp_load(&list->tail);
+        pool->release(entry.block, pool->context);
+        hp_list_note_requeue(list, tail, entry.block);
+    }
+    return kept;
+}
+
+/* A tag in the low bits stays: it cannot lead out of a block that is aligned enough to have one. */
+static uintptr_t key(const struct hp_queue *queue, uintptr_t hazard)
+{
+    struct hp_block block;
+    return find_in((struct hp_pool *)queue, hp_address(hazard), &block) ? block.start : 0;
+}
+
+static const struct hp_queue_kind registered_kind = {"registered", sweep, key, .sized = true,
+                                                     .calls_back = true};
+
+/* The lock is held. */
+static struct hp_pool *vacant_record(const struct hp_queue_kind *kind)
+{
+    HP_FOR_EACH_POOL (pool)
+        if (!exists(pool) && (!pool->queue.kind || pool->queue.kind == kind))
+            return pool;
+    struct hp_pool *pool = hp_arena_alloc(sizeof *pool);
+    if (pool)
+        hp_link(&pools, pool, next);
+    return pool;
+}
+
+static void open_pool(struct hp_pool *pool, const struct hp_queue_kind *kind, const char *name,
+                      size_t capacity)
+{
+    hp_queue_open(&pool->queue, kind, name ? name : "", hp_automatic ? &hp_gate : NULL, capacity);
+    atomic_fetch_add(&pool->opening, 1);
+}
+
+static hp_pool *fail(int error)
+{
+    errno = error;
+    return NULL;
+}
+
+static bool overlaps_a_pool(uintptr_t base, size_t length)
+{
+    HP_FOR_EACH_POOL (pool)
+        if (exists(pool) && base < hp_load(&pool->base) + hp_load(&pool->length) &&
+            hp_load(&pool->base) < base + length)
+            return true;
+    return false;
+}
+
+/* A look-up may still be reading the old marks, so they stay mapped. They are all 0 by now. */
+static bool provide_marks(struct hp_pool *pool, size_t blocks)
+{
+    if (blocks <= pool->mark_capacity)
+        return true;
+    size_t capacity = hp_max(blocks, 2 * pool->mark_capacity);
+    hp_mark *marks = hp_arena_alloc(capacity);
+    if (!marks)
+        return false;
+    hp_release(&pool->marks, marks);
+    pool->mark_capacity = capacity;
+    return true;
+}
+
+/* free() of the pool's first block must not take the heap block that the pool lies in. */
+static void hide_host(struct hp_pool *pool, void *base)
+{
+    hp_mark *mark = hp_mark_at(base);
+    bool hosted = (uintptr_t)base % HP_GRANULE == 0 && (hp_load(mark) & HP_STATE) == HP_LIVE;
+    pool->hidden_mark = hosted ? atomic_exchange(mark, 0) : 0;
+}
+
+hp_pool *hp_pool_register(const char *name, void *base, size_t length, size_t block_size,
+                          void (*release)(void *block, void *context), void *context)
+{
+    uintptr_t start = (uintptr_t)base;
+    if (!base || !release || !block_size || length < block_size ||
+        (start | length | (start + length)) >> HP_ADDRESS_BITS)
+        return fail(EINVAL);
+    if (!hp_shim_enter())
+        return fail(ENOMEM);
+    size_t blocks = length / block_size;
+    length = blocks * block_size;
+
+    pthread_mutex_lock(&lock);
+    struct hp_pool *pool = NULL;
+    if (overlaps_a_pool(start, length)) {
+        errno = EEXIST;
+    } else if (!(pool = vacant_record(&registered_kind)) || !provide_marks(pool, blocks) ||
+               !hp_marks_cover(start, length, false)) {
+        pool = fail(ENOMEM);
+    } else {
+        pool->release = release;
+        pool->context = context;
+        hp_release(&pool->block_size, block_size);
+        hp_release(&pool->base, start);
+        hp_release(&pool->length, length);
+        hp_raise(&hp_pools_below_top, UINT64_MAX - start);
+        hp_raise(&hp_pools_end, start + length);
+        hide_host(pool, base);
+        open_pool(pool, &registered_kind, name, blocks * hp_charge(block_size));
+    }
+    pthread_mutex_unlock(&lock);
+    return pool;
+}
+
+hp_pool *hp_pool_create(const char *name)
+{
+    if (!hp_shim_enter())
+        return fail(ENOMEM);
+    pthread_mutex_lock(&lock);
+    struct hp_pool *pool = vacant_record(&hp_created_kind);
+    if (pool)
+        open_pool(pool, &hp_created_kind, name, 0);
+    pthread_mutex_unlock(&lock);
+    return pool ? pool : fail(ENOMEM);
+}
+
+void *hp_pool_alloc(hp_pool *pool, size_t size)
+{
+    if (!pool || !exists(pool) || pool->queue.kind != &hp_created_kind)
+        return fail(EINVAL);
+    struct hp_note note = {.pool = pool, .opening = hp_load(&pool->opening)};
+    return hp_heap_alloc(size, HP_GRANULE, false, &note);
+}
+
+struct search {
+    const struct hp_pool *pool;
+    bool found;
+};
+
+static void look_for_pool(uintptr_t hazard, size_t number, void *context)
+{
+    struct search *search = context;
+    struct hp_block block;
+    struct hp_note note = {0};
+    (void)number;
+    if (!hp_block_find(hp_address(hazard), &block))
+        return;
+    /* The hazard may be gone by now, and the block with it. */
+    const struct hp_note *place = hp_heap_note(&block);
+    if (place && hp_os_readable((uintptr_t)place))
+        note = *place;
+    search->found |= block.pool == search->pool ||
+                     (note.pool == search->pool && note.opening == hp_load(&note.pool->opening));
+}
+
+static bool is_protected(const struct hp_pool *pool)
+{
+    struct search search = {pool, false};
+    hp_hazards_collect(hp_wait_for_fence(), look_for_pool, &search);
+    return search.found;
+}
+
+int hp_pool_destroy(hp_pool *pool)
+{
+    int error = !pool || !exists(pool)                                ? EINVAL
+                : is_protected(pool) || !hp_queue_close(&pool->queue) ? EBUSY
+                                                                      : 0;
+    if (error) {
+        errno = error;
+        return -1;
+    }
+    bool registered = pool->queue.kind == &registered_kind;
+    pthread_mutex_lock(&lock);
+    if (registered && pool->hidden_mark)
+        hp_release(hp_mark_at((void *)hp_load(&pool->base)), pool->hidden_mark);
+    atomic_fetch_add(&pool->opening, 1);
+    pthread_mutex_unlock(&lock);
+    /* The program may unmap the region next, so the traces that have found it must end first. */
+    if (registered && hp_automatic && hp_self)
+        hp_gate.flush(hp_self, NULL);
+    return 0;
+}
+
+void hp_pools_after_fork(void)
+{
+    pthread_mutex_init(&lock, NULL);
+}

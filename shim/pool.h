@@ -1,0 +1,37 @@
+/* The pools of hp_pool.h. Their records are never unmapped, so look-ups take no lock. */
+#ifndef HP_SHIM_POOL_H
+#define HP_SHIM_POOL_H
+
+#include "heap.h"
+#include "hp_pool.h"
+
+/* Changed under the pools' lock, while `opening` is even. */
+struct hp_pool {
+    struct hp_queue queue;
+    _Atomic uint32_t opening; /* odd while the pool exists */
+    struct hp_pool *next;
+
+    /* A registered pool only. */
+    _Atomic uintptr_t base;
+    _Atomic size_t length, block_size;
+    hp_mark *_Atomic marks; /* one for each block; 0 unless it is freed */
+    size_t mark_capacity;
+    void (*release)(void *block, void *context);
+    void *context;
+    uint8_t hidden_mark; /* of a heap block that starts at `base` */
+};
+
+/* Every registered pool lies between these. They only widen. */
+extern HP_HIDDEN _Atomic uint64_t hp_pools_below_top, hp_pools_end;
+
+static inline bool hp_pools_may_hold(uintptr_t address)
+{
+    return address < hp_load(&hp_pools_end) && address >= UINT64_MAX - hp_load(&hp_pools_below_top);
+}
+
+/* Finds the block of a registered pool that holds `address`. Safe in a signal handler. */
+bool hp_pools_find(uintptr_t address, struct hp_block *block);
+
+void hp_pools_after_fork(void);
+
+#endif

@@ -1,0 +1,156 @@
+/* A sorted table of ranges under a sequence lock. Writers have their signals blocked, so a reader
+ * in a handler never waits for its own thread. */
+#include "ranges.h"
+
+#include "heap.h"
+
+static _Atomic uint64_t sequence;      /* odd while a writer owns the rest */
+static struct hp_range *_Atomic table; /* an outgrown one stays mapped, for its readers */
+static _Atomic size_t count;
+static size_t capacity;
+
+static uint64_t wait_for_writer(void)
+{
+    uint64_t seen;
+    for (unsigned steps = 0; (seen = atomic_load(&sequence)) % 2; steps++)
+        hp_os_pause(steps);
+    return seen;
+}
+
+static void lock(void)
+{
+    uint64_t seen;
+    do
+        seen = wait_for_writer();
+    while (!atomic_compare_exchange_weak(&sequence, &seen, seen + 1));
+}
+
+static void unlock(void)
+{
+    atomic_fetch_add(&sequence, 1);
+}
+
+/* The index of the first range that ends after `address`. */
+HP_RACY static size_t search(const struct hp_range *ranges, size_t high, uintptr_t address)
+{
+    size_t low = 0;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (ranges[middle].high <= address)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* Copies the first range that ends after `address` and, unless that is NULL, is of `owner`. */
+HP_RACY static bool next(uintptr_t address, const struct hp_roots *owner, struct hp_range *range)
+{
+    for (;;) {
+        uint64_t seen = wait_for_writer();
+        size_t total = hp_acquire(&count); /* before the table, which grows first */
+        const struct hp_range *ranges = hp_acquire(&table);
+        size_t i = search(ranges, total, address);
+        while (i < total && owner && ranges[i].owner != owner)
+            i++;
+        if (i < total)
+            *range = ranges[i];
+        atomic_thread_fence(memory_order_acquire);
+        if (hp_load(&sequence) == seen)
+            return i < total;
+    }
+}
+
+bool hp_ranges_find(uintptr_t address, struct hp_range *range)
+{
+    return hp_load(&count) && next(address, NULL, range) && range->low <= address;
+}
+
+static bool make_room(void)
+{
+    if (hp_load(&count) < capacity)
+        return true;
+    size_t larger = hp_max(2 * capacity, 1024);
+    struct hp_range *ranges = hp_os_map(larger * sizeof *ranges);
+    if (!ranges)
+        return false;
+    if (capacity)
+        memcpy(ranges, hp_load(&table), capacity * sizeof *ranges);
+    hp_release(&table, ranges);
+    capacity = larger;
+    return true;
+}
+
+/* Leaves `places` entries where those from `first` to `end` were. */
+static void splice(size_t first, size_t end, size_t places)
+{
+    struct hp_range *ranges = hp_load(&table);
+    size_t total = hp_load(&count);
+    if (first + places != end)
+        memmove(&ranges[first + places], &ranges[end], (total - end) * sizeof *ranges);
+    hp_release(&count, total - (end - first) + places);
+}
+
+bool hp_ranges_put(const struct hp_range *range)
+{
+    lock();
+    bool room = make_room();
+    if (room) {
+        struct hp_range *ranges = hp_load(&table);
+        size_t first = search(ranges, hp_load(&count), range->low), end = first;
+        while (end < hp_load(&count) && ranges[end].low < range->high)
+            end++;
+        splice(first, end, 1);
+        ranges[first] = *range;
+        atomic_store(&range->owner->has_ranges, true);
+    }
+    unlock();
+    return room;
+}
+
+/* With `seen`, only if no writer has been here since. */
+static bool remove_at(uintptr_t low, const uint64_t *seen)
+{
+    lock();
+    size_t i = search(hp_load(&table), hp_load(&count), low);
+    bool found = i < hp_load(&count) && hp_load(&table)[i].low == low &&
+                 (!seen || *seen + 1 == hp_load(&sequence));
+    if (found)
+        splice(i, i + 1, 0);
+    unlock();
+    return found;
+}
+
+bool hp_ranges_remove(uintptr_t low)
+{
+    return remove_at(low, NULL);
+}
+
+bool hp_ranges_add_one(struct hp_trace *trace, const struct hp_range *range)
+{
+    struct hp_block block;
+    if (range->implicit && range->in_heap && !hp_block_find(range->low, &block))
+        return false;
+    hp_roots_add_context(trace, range->context);
+    return hp_trace_span(trace, range->low, range->high, HP_MAY_VANISH, HP_VIA_RANGE) ||
+           trace->failed;
+}
+
+void hp_ranges_add_owned(struct hp_trace *trace, const struct hp_roots *owner)
+{
+    struct hp_range range = {0};
+    if (!atomic_load(&owner->has_ranges))
+        return;
+    for (uint64_t seen = wait_for_writer(); next(range.high, owner, &range) && !trace->failed;
+         seen = wait_for_writer())
+        if (!hp_ranges_add_one(trace, &range) && range.implicit)
+            remove_at(range.low, &seen);
+}
+
+/* A writer that was not copied leaves at worst an entry twice. */
+void hp_ranges_after_fork(void)
+{
+    if (hp_load(&sequence) % 2)
+        unlock();
+}

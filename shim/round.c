@@ -1,0 +1,217 @@
+/* Automatic hazards: the answers to a round, and why they are enough.
+ *
+ * No thread is stopped. In a round each thread, at a moment of its own, traces from its roots and
+ * pins the freed blocks that it reaches. A parked thread is traced by the driver, and cannot leave
+ * its call meanwhile. A pin is a mark that stays until a scan uses it up, and then the block
+ * starts afresh. A block Z is released if it has no pin after two whole rounds, P and Q, that
+ * both opened after it was freed.
+ *
+ * Say thread A uses Z after that, by the guarantee. The program makes no new link to a block that
+ * it has freed, so when A answered Q it already held the head of a chain to Z, each block of which
+ * is freed or held. Take any such block Y. It leads to Z, so it was unlinked before P opened, and
+ * from then on some thread B held it until it was freed. When B answered P, either it held Y, and
+ * noted that in the table of held blocks, or it had marked Y freed. A trace of Q passes through
+ * both kinds. So A, which stood still while it traced, reached Z and pinned it. A link that is
+ * erased before A's trace reads it is one that A can no longer follow either.
+ *
+ * One round would not do: B could free Y, or erase its link, after A has stopped at Y.
+ *
+ * Ordering. Stamping a chunk is a fence and a load of `opened` (hp_list_stamp), and a thread loads
+ * `opened` before it reads its roots: so once it answers a later round it can only find the block
+ * unlinked. An answer ends with a release of `answered`, the driver acquires that before it stores
+ * `closed`, and the next round and every scan load `closed` or `passed` first. So marks, pins and
+ * notes of held blocks need no fence of their own, and neither do slots, which are roots.
+ *
+ * A trace may read a block that is live, or that it has pinned: neither can be released until
+ * this thread has answered again. heap.c covers the one pin that can be lost.
+ *
+ * A new thread has only its argument. Its creator publishes the record and then answers, so an
+ * open round sees the argument on the creator's stack and a later one sees it in the record. */
+#include "round.h"
+
+#include "hazards.h"
+#include "message.h"
+
+/* A batch should take ten times as long to free as a round takes, within limits: it is memory
+ * that is held back. These are rough costs in nanoseconds, and the charge that one pays for. */
+#define NS_PER_BLOCK 16
+#define NS_PER_ANSWER 150
+#define NS_PER_SIGNAL 3000
+#define BYTES_PER_NS 16
+#define CHARGE_PER_NS 32
+#define CHARGE_PER_THREAD (8 * HP_KIB)
+
+struct hp_rounds hp_rounds = {.opened = 1, .closed = 1};
+
+static _Atomic uint64_t bytes_read, other_ns, freeing_threads; /* in the open round */
+static uint64_t signals_before;                                /* the driver's */
+static atomic_bool halted;
+
+void hp_round_halt(const char *why)
+{
+    if (!atomic_exchange(&halted, true))
+        hp_warn("%s, so freed blocks are kept from now on", why);
+}
+
+void hp_round_open(void)
+{
+    uint64_t closed = atomic_load(&hp_rounds.closed);
+    /* The tick lets scans tell read sections that began later from those that matter. */
+    if (atomic_compare_exchange_strong(&hp_rounds.opened, &closed, closed + 1))
+        hp_clock_tick();
+}
+
+static void size_next_batch(void)
+{
+    uint64_t bytes = atomic_exchange(&bytes_read, 0), signals = hp_load(&hp_rounds.signals);
+    uint64_t ns = atomic_exchange(&other_ns, 0) + bytes / BYTES_PER_NS +
+                  (signals - signals_before) * NS_PER_SIGNAL;
+    size_t limit =
+        hp_max(hp_max(HP_MIB, bytes / 4), hp_load(&hp_thread_records) * CHARGE_PER_THREAD);
+    signals_before = signals;
+    hp_store(&hp_rounds.least_batch,
+             hp_min(ns * CHARGE_PER_NS, limit) / hp_max(atomic_exchange(&freeing_threads, 0), 1));
+}
+
+void hp_round_close(uint64_t round)
+{
+    size_next_batch();
+    hp_count(&hp_rounds.count, 1);
+    hp_store(&hp_rounds.waited, 0);
+    if (!atomic_load(&halted))
+        atomic_store(&hp_rounds.passed, round - 1);
+    atomic_store(&hp_rounds.closed, round);
+}
+
+static bool finish(struct hp_trace *trace, struct hp_roots *roots)
+{
+    hp_ranges_add_owned(trace, roots);
+    bool complete = hp_trace_follow(trace);
+    atomic_fetch_add(&bytes_read, trace->bytes_read);
+    atomic_fetch_add(&other_ns, NS_PER_ANSWER + trace->blocks_read * NS_PER_BLOCK);
+    if (trace->cuts)
+        atomic_fetch_add(&hp_rounds.cuts, trace->cuts);
+    if (hp_load(&roots->has_freed) && atomic_exchange(&roots->has_freed, false))
+        atomic_fetch_add(&freeing_threads, 1);
+    if (complete && (trace->pins.total || roots->pins.total))
+        roots->pins = trace->pins;
+    return complete;
+}
+
+/* A trace that runs out of memory is no answer, so the round stays open. */
+static bool answer(struct hp_trace *trace, struct hp_roots *roots, uintptr_t sp,
+                   const ucontext_t *context, const struct hp_queue *ignored)
+{
+    hp_roots_add_hazards(trace, roots);
+    if (ignored) {
+        hp_trace_follow(trace);
+        trace->ignored = ignored;
+    }
+    hp_roots_add_thread(trace, roots, sp, context);
+    hp_race_point();
+    if (!finish(trace, roots))
+        return false;
+    hp_race_point();
+    hp_release(&roots->answered, trace->round);
+    if (hp_load(&roots->unresponsive))
+        hp_store(&roots->unresponsive, false);
+    return true;
+}
+
+static bool is_due(const struct hp_roots *roots, uint64_t *round)
+{
+    *round = atomic_load(&hp_rounds.opened);
+    return hp_load(&roots->answered) < *round && atomic_load(&hp_rounds.closed) < *round;
+}
+
+/* With signals blocked, no handler can move a pointer behind the trace, or stall it. */
+HP_NOINLINE static bool answer_here(struct hp_roots *roots, uintptr_t sp,
+                                    const struct hp_queue *ignored, uint64_t alone)
+{
+    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX), round = alone;
+    bool answered = false;
+    if (alone || is_due(roots, &round)) {
+        hp_store(&roots->busy, true);
+        hp_trace_begin(&roots->trace, round);
+        answered = answer(&roots->trace, roots, sp, NULL, ignored);
+        hp_release(&roots->busy, false);
+    }
+    hp_os_sigmask(SIG_SETMASK, mask);
+    return answered;
+}
+
+HP_NOINLINE static bool spill_and_answer(struct hp_roots *roots, const struct hp_queue *ignored,
+                                         uint64_t alone)
+{
+    uintptr_t registers[HP_SPILL_WORDS];
+    bool answered = answer_here(roots, hp_arch_spill(&registers), ignored, alone);
+    __asm__ volatile("" : : "m"(registers)); /* the frame outlives the call */
+    return answered;
+}
+
+void hp_round_answer(struct hp_shim_thread *me, const struct hp_queue *ignored)
+{
+    uint64_t round;
+    if (is_due(&me->roots, &round))
+        spill_and_answer(&me->roots, ignored, 0);
+}
+
+void hp_round_answer_signal(struct hp_roots *roots, const ucontext_t *context)
+{
+    uint64_t round;
+    if (!is_due(roots, &round))
+        return;
+    hp_trace_begin(&roots->trace, round);
+    answer(&roots->trace, roots, 0, context, NULL);
+}
+
+/* The only holder of blocks is the tracer itself, so the first of the two rounds adds nothing. */
+void hp_round_alone(struct hp_shim_thread *me, const struct hp_queue *ignored)
+{
+    uint64_t round = atomic_load(&hp_rounds.opened) + 2;
+    hp_clock_tick();
+    if (!spill_and_answer(&me->roots, ignored, round))
+        return;
+    atomic_store(&hp_rounds.opened, round);
+    hp_round_close(round);
+}
+
+bool hp_round_trace_range(struct hp_roots *own, const struct hp_range *range)
+{
+    uint64_t round = atomic_load(&hp_rounds.opened);
+    if (atomic_load(&hp_rounds.closed) >= round)
+        return true;
+    hp_store(&own->busy, true);
+    hp_trace_begin(&own->trace, round);
+    hp_ranges_add_one(&own->trace, range);
+    bool complete = hp_trace_follow(&own->trace);
+    hp_release(&own->busy, false);
+    return complete;
+}
+
+bool hp_round_visit(struct hp_roots *own, struct hp_roots *parked, uint64_t round)
+{
+    uint32_t stance = HP_PARKED;
+    if (!atomic_compare_exchange_strong(&parked->stance, &stance, HP_VISITED))
+        return false;
+    hp_trace_begin(&own->trace, round);
+    own->trace.watched = &parked->stance;
+    own->trace.expected = HP_VISITED;
+    bool answered = answer(&own->trace, parked, parked->parked_sp, NULL, NULL);
+    if (atomic_exchange(&parked->stance, HP_PARKED) == HP_WAKING)
+        hp_os_futex_wake(&parked->stance);
+    return answered;
+}
+
+bool hp_round_visit_absent(struct hp_roots *own, struct hp_roots *absent, uint64_t round)
+{
+    hp_trace_begin(&own->trace, round);
+    hp_roots_add_hazards(&own->trace, absent);
+    hp_ranges_add_owned(&own->trace, absent);
+    hp_race_point();
+    bool complete = hp_trace_follow(&own->trace);
+    /* Orders the reads of the trace before this load: a thread that began meanwhile may have moved
+     * its pointers, and must answer for itself. */
+    atomic_thread_fence(memory_order_acquire);
+    return complete && !hp_thread_has_begun(absent->thread);
+}

@@ -1,0 +1,81 @@
+/* The shim's state: whether it has started, and its part of each thread record. */
+#ifndef HP_SHIM_H
+#define HP_SHIM_H
+
+#include "cache.h"
+#include "list.h"
+#include "options.h"
+#include "report.h"
+#include "roots.h"
+
+#define HP_EXPORT __attribute__((visibility("default")))
+/* Called from assembly, so the compiler must keep it though it sees no use. */
+#define HP_HOOK HP_HIDDEN __attribute__((used))
+
+struct hp_shim_thread {
+    struct hp_thread core;
+
+    /* The thread alone. */
+    struct hp_cache cache;
+    unsigned backoff;   /* allocations that skip mimalloc, after it has failed */
+    bool leaving;       /* its mimalloc heap is gone, and a new one would leak */
+    bool shares_memory; /* a vfork or clone child may be running on this record */
+    bool in_handler;    /* of the program's; a longjmp leaves it set until the next tick */
+    bool settle;        /* it holds too much to go idle with */
+    uint64_t settle_after;
+    struct {
+        uintptr_t sp, pc;
+        uint64_t at;
+    } interrupted; /* where a handler of the program's last returned to a failed call */
+
+    /* Written by the thread, read before a fork. */
+    atomic_bool in_allocator;
+
+    /* Written by the creator while the record is claimed. */
+    void *(*routine)(void *);
+    size_t stack_size;
+
+    struct hp_list heap;
+    struct hp_roots roots;
+};
+
+static inline struct hp_shim_thread *hp_shim_of(const struct hp_thread *thread)
+{
+    return (struct hp_shim_thread *)thread;
+}
+
+/* NULL before the thread has registered. */
+static inline struct hp_shim_thread *hp_me(void)
+{
+    return hp_shim_of(hp_self);
+}
+
+extern HP_HIDDEN atomic_bool hp_shim_started;
+/* Whether automatic hazards are on. It does not change after the start. */
+extern HP_HIDDEN bool hp_automatic;
+
+/* False only for a call that the start itself has caused. */
+HP_COLD bool hp_shim_start(void);
+
+/* Any interposed function may be the first that runs, long before the constructor. */
+static inline bool hp_shim_ready(void)
+{
+    return hp_likely(hp_acquire(&hp_shim_started)) || hp_shim_start();
+}
+
+/* Registers the thread. NULL during the start, and if memory has run out. */
+static inline struct hp_shim_thread *hp_shim_enter(void)
+{
+    return hp_likely(hp_self) || hp_shim_ready() ? hp_shim_of(hp_thread_self()) : NULL;
+}
+
+/* False in the child of a vfork, which runs in its parent's memory. */
+bool hp_shim_owns_memory(void);
+
+void hp_shim_report(struct hp_report *report);
+void hp_shim_report_thread(struct hp_report *report, struct hp_thread *thread);
+const char *hp_shim_thread_state(const struct hp_thread *thread);
+/* Whether the program's malloc leads here. */
+bool hp_shim_is_active(void);
+
+#endif
