@@ -1,0 +1,64 @@
+# shellcheck shell=bash
+# Sourced by the scripts beside it: installs missing Debian packages, and builds the tree.
+
+root=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
+build=$(realpath -m "${BUILD_DIR:-$root/build}")
+build_packages=(cmake make gcc libc6-dev binutils libmimalloc-dev libunwind-dev libjansson4)
+
+fail() {
+    echo "tools/${0##*/}: $*" >&2
+    exit 1
+}
+
+# Prints the script's opening comment, and exits with the status $1.
+usage() {
+    sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$0" >&$(($1 ? 2 : 1))
+    exit "$1"
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+    local output
+    output=$("$@" 2>&1) && return
+    tail -n 60 <<<"$output" >&2
+    fail "this failed: $*"
+}
+
+# Installs what the libraries need and the packages given, as far as they are missing.
+need() {
+    local package missing=() apt=(env DEBIAN_FRONTEND=noninteractive apt-get)
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian; assuming the equivalents of ${build_packages[*]} $*" >&2
+        return
+    fi
+    for package in "${build_packages[@]}" "$@"; do
+        # shellcheck disable=SC2016 # dpkg-query expands the field
+        [[ $(dpkg-query -Wf ' ${db:Status-Status}' "$package" 2>&1) == *" installed"* ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ((EUID)); then
+        command -v sudo >/dev/null || fail "sudo is missing; as root, install ${missing[*]}"
+        apt=(sudo "${apt[@]}")
+    fi
+    echo "Installing ${missing[*]}" >&2
+    # One unreachable source fails the update, though the others may have all that is needed.
+    "${apt[@]}" -qq update >&2 || true
+    quietly "${apt[@]}" -o DPkg::Lock::Timeout=120 install -y --no-install-recommends "${missing[@]}"
+}
+
+# Builds the targets given, or all, in the configured $build.
+build_targets() {
+    echo "Building in $build" >&2
+    quietly cmake --build "$build" -j "$(nproc)" --target "${@:-all}"
+}
+
+# Builds the shim and the command. A build directory that exists keeps its options.
+build_product() {
+    [[ -e $build/CMakeCache.txt ]] || local fresh=-DBUILD_TESTING=OFF
+    quietly cmake -S "$root" -B "$build" ${fresh:+"$fresh"}
+    build_targets hpshim hpshim-command hp hp-static
+}
+
+# The runs must not depend on the caller's settings.
+unset LD_PRELOAD "${!HP_@}"
