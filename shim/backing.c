@@ -86,7 +86,9 @@ static void *refill(struct hp_cache *cache, unsigned size_class)
 static void *alloc_large(size_t size, size_t alignment)
 {
     size = hp_max(size, HP_LARGE_MIN);
-    void *block = alignment > HP_GRANULE ? mi_malloc_aligned(size, alignment) : mi_malloc(size);
+    /* mimalloc 2.0.9 takes a size that is a multiple of the alignment to be aligned by nature,
+     * which its pages do not bear out. */
+    void *block = alignment > HP_GRANULE ? mi_malloc_aligned(size | 1, alignment) : mi_malloc(size);
     /* What mimalloc adds by rounding is worth having, unless traces would read a lot of it. */
     if (!block ||
         hp_marks_add_large(block, hp_min(mi_usable_size(block), size + size / 4), HP_CLASS_LARGE))
