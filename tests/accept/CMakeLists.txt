@@ -1,0 +1,48 @@
+# The programs of tests/workloads, each case once. tools/accept is the long form.
+if(CMAKE_C_FLAGS MATCHES -fsanitize)
+    return()
+endif()
+
+set(preload "LD_PRELOAD=$<TARGET_FILE:hpshim>")
+
+function(accept name environment)
+    add_test(NAME accept.${name} COMMAND ${ARGN} WORKING_DIRECTORY $<TARGET_FILE_DIR:plugin>)
+    set_tests_properties(accept.${name} PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 90)
+endfunction()
+
+foreach(structure stack queue list)
+    foreach(threads 1 2 8 64)
+        math(EXPR operations "1600000 / ${threads}")
+        set(command naive ${structure} ${threads} ${operations})
+        accept(naive.${structure}.${threads} "${preload}" ${command})
+        accept(naive.${structure}.${threads}.poison "${preload};HP_POISON=1" ${command})
+    endforeach()
+endforeach()
+
+foreach(program held host)
+    file(STRINGS ../workloads/${program}.c cases REGEX "^ +{\"[a-z-]+\",")
+    if(NOT cases)
+        message(FATAL_ERROR "No case was found in ${program}.c")
+    endif()
+    list(TRANSFORM cases REPLACE "^ +{\"([a-z-]+).*" "\\1")
+    foreach(case ${cases})
+        accept(${program}.${case} "${preload}" ${program} ${case})
+    endforeach()
+endforeach()
+# It checks the time that its sleeps take.
+set_tests_properties(accept.host.sleeps PROPERTIES RUN_SERIAL ON)
+
+# The controls: the programs do fail without the shim.
+accept(control.held "" held register)
+set_tests_properties(accept.control.held PROPERTIES PASS_REGULAR_EXPRESSION "^OVERWRITTEN")
+foreach(structure stack queue)
+    accept(control.naive.${structure} ""
+        ${CMAKE_CURRENT_SOURCE_DIR}/crashes.sh $<TARGET_FILE:naive> ${structure} 8 2000000000)
+endforeach()
+
+add_executable(accept-stalled stalled.c)
+hp_warnings(accept-stalled)
+target_compile_options(accept-stalled PRIVATE -fno-builtin)
+target_compile_definitions(accept-stalled PRIVATE _GNU_SOURCE)
+target_link_libraries(accept-stalled PRIVATE hp)
+accept(stalled-reader "${preload};HP_MODE=explicit;HP_POISON=1" accept-stalled)
