@@ -48,15 +48,13 @@ hp_ship(hp hp)
 hp_ship(hp-static hp-static)
 hp_ship_pkg_config(hp "Hazard pointers and read sections" "-L\${libdir} -lhp")
 
-if(TARGET hpshim)
-    hp_ship(hpshim shim)
-    # A program whose own objects name none of the shim's symbols would lose it to --as-needed.
-    set(keep "--push-state,--no-as-needed,<library>,--pop-state")
-    string(REPLACE <library> "$<TARGET_FILE:hpshim::shim>" option "LINKER:${keep}")
-    target_link_options(hpshim INTERFACE "${option}")
-    string(REPLACE <library> "\${libdir}/libhpshim.so" option "-Wl,${keep}")
-    hp_ship_pkg_config(hpshim "${PROJECT_DESCRIPTION}" "${option} -L\${libdir} -lhpshim")
-endif()
+hp_ship(hpshim shim)
+# A program whose own objects name none of the shim's symbols would lose it to --as-needed.
+set(keep "--push-state,--no-as-needed,<library>,--pop-state")
+string(REPLACE <library> "$<TARGET_FILE:hpshim::shim>" option "LINKER:${keep}")
+target_link_options(hpshim INTERFACE "${option}")
+string(REPLACE <library> "\${libdir}/libhpshim.so" option "-Wl,${keep}")
+hp_ship_pkg_config(hpshim "${PROJECT_DESCRIPTION}" "${option} -L\${libdir} -lhpshim")
 
 set(package_directory "${CMAKE_INSTALL_LIBDIR}/cmake/hpshim")
 set(version_file "${PROJECT_BINARY_DIR}/package/hpshim-config-version.cmake")
@@ -65,7 +63,7 @@ install(EXPORT hpshim NAMESPACE hpshim:: FILE hpshim-targets.cmake
     DESTINATION "${package_directory}")
 install(FILES cmake/hpshim-config.cmake "${version_file}" DESTINATION "${package_directory}")
 
-install(DIRECTORY include/ TYPE INCLUDE)
+install(DIRECTORY include/ TYPE INCLUDE FILES_MATCHING PATTERN *.h PATTERN *.hpp)
 install(DIRECTORY docs DESTINATION "${CMAKE_INSTALL_DOCDIR}" PATTERN man EXCLUDE)
 install(FILES README.md TYPE DOC OPTIONAL)
 file(GLOB pages CONFIGURE_DEPENDS docs/man/*.[37])

@@ -14,6 +14,14 @@ if(CMAKE_C_FLAGS MATCHES -fsanitize)
     return()
 endif()
 
+foreach(name hazard_pointer rcu)
+    foreach(mode auto explicit)
+        add_test(NAME cxx.${name}.${mode} COMMAND cxx-${name})
+        set_tests_properties(cxx.${name}.${mode} PROPERTIES TIMEOUT 60
+            ENVIRONMENT "LD_PRELOAD=$<TARGET_FILE:hpshim>;HP_MODE=${mode};HP_POISON=1")
+    endforeach()
+endforeach()
+
 function(test_with_compiler id cc cxx)
     find_program(HP_${id}_CC ${cc})
     find_program(HP_${id}_CXX ${cxx})

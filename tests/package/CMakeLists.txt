@@ -20,7 +20,12 @@ add_package_test(snippets Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/snipp
     ${CMAKE_C_COMPILER} ${CMAKE_CXX_COMPILER})
 
 # Instrumented libraries export more, and plain programs cannot load them.
-if(TARGET hpshim AND NOT CMAKE_C_FLAGS MATCHES "-fsanitize|--coverage")
+if(NOT CMAKE_C_FLAGS MATCHES "-fsanitize|--coverage")
+    foreach(library hp hp-static)
+        add_package_test(unload.${library}.shim
+            env LD_PRELOAD=$<TARGET_FILE:hpshim> HP_POISON=1
+            $<TARGET_FILE:package-unload> $<TARGET_FILE:package-reader-${library}>)
+    endforeach()
     add_package_test(exports Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/exports.py
         $<TARGET_FILE:hp> $<TARGET_FILE:hp-static> $<TARGET_FILE:hpshim> ${CMAKE_CXX_COMPILER})
     add_package_test(install ${CMAKE_CURRENT_SOURCE_DIR}/try-install build ${PROJECT_BINARY_DIR})

@@ -48,7 +48,7 @@ static void load_and_unload(const char *path)
 int main(int argc, char **argv)
 {
     require(argc == 2, "usage: unload PLUGIN");
-    require(!dlsym(RTLD_DEFAULT, "hp_version"), "libhp is loaded already");
+    require(!dlopen("libhp.so.0", RTLD_NOW | RTLD_NOLOAD), "libhp is loaded already");
     pthread_barrier_init(&step, NULL, THREADS + 1);
     for (int generation = 0; generation < GENERATIONS; generation++) {
         pthread_t threads[THREADS];
