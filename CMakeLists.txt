@@ -6,7 +6,7 @@ project(hpshim VERSION ${version} LANGUAGES C
     DESCRIPTION "Hazard-pointer reclamation behind free()")
 
 if(PROJECT_IS_TOP_LEVEL)
-    option(BUILD_TESTING "Build the tests and examples" ON)
+    include(cmake/Testing.cmake)
     if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
         set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
     endif()

@@ -3,11 +3,6 @@ enable_language(CXX)
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_CXX_STANDARD 17)
 
-find_library(CMOCKA_LIBRARY cmocka)
-if(NOT CMOCKA_LIBRARY)
-    message(FATAL_ERROR "The tests need cmocka: install libcmocka-dev, or pass -DBUILD_TESTING=OFF")
-endif()
-
 # The acceptance programs know nothing of the project, and are built as their headers say.
 foreach(name naive held host)
     add_executable(${name} workloads/${name}.c)
