@@ -7,8 +7,11 @@
 #include "ask.h"
 
 #include <errno.h>
+#include <sys/syscall.h>
+#include <time.h>
 
 #include "census.h"
+#include "fork.h"
 #include "park.h"
 #include "round.h"
 
@@ -19,6 +22,8 @@
 
 static _Atomic int current = HP_SIGSETXID; /* the driver's to change */
 static _Atomic(hp_handler) glibc_handler;
+/* The driver's. Go runs its code on stacks that have no room for a signal frame. */
+static unsigned long stack_flag = SA_ONSTACK;
 
 void hp_ask_start(void)
 {
@@ -63,10 +68,15 @@ static void pass_on(int number, siginfo_t *info, void *context)
     hp_os_send(hp_os_tid(), number, 0, NULL);
 }
 
+static bool is_ours(const siginfo_t *info)
+{
+    return info->si_code == SI_QUEUE && info->si_errno == TAG && info->si_pid == hp_os_pid();
+}
+
 /* The handler. A stranger may have no thread-local storage of its own, so none is used for one. */
 static void on_signal(int number, siginfo_t *info, void *context)
 {
-    if (info->si_code != SI_QUEUE || info->si_errno != TAG || info->si_pid != hp_os_pid()) {
+    if (!is_ours(info)) {
         pass_on(number, info, context);
         return;
     }
@@ -93,6 +103,22 @@ static void on_signal(int number, siginfo_t *info, void *context)
     }
 }
 
+/* The return from any system call delivers the signal, unless it is blocked. Then it is taken
+ * without a handler, for which the stack may have no room; the thread is visited instead. */
+void hp_ask_receive(struct hp_roots *roots)
+{
+    uint32_t asked = HP_ASKED;
+    int number = hp_ask_signal();
+    uint64_t bit = HP_SIGNAL_BIT(number);
+    siginfo_t info = {0};
+    while (hp_os_sigpending() & bit &&
+           hp_arch_syscall(SYS_rt_sigtimedwait, (long)&bit, (long)&info,
+                           (long)&(struct timespec){0}, sizeof bit, 0, 0) == number)
+        if (!is_ours(&info))
+            pass_on(number, &info, NULL);
+    atomic_compare_exchange_strong(&roots->stance, &asked, HP_ACTIVE);
+}
+
 /* Those signals have been discarded, or have gone to another handler. */
 static void forget_requests(void)
 {
@@ -115,11 +141,36 @@ static void give_up_chosen(void)
     forget_requests();
 }
 
+static void install(void)
+{
+    hp_os_set_action(hp_ask_signal(),
+                     (struct hp_sigaction){.handler = on_signal,
+                                           .flags = SA_SIGINFO | SA_RESTART | stack_flag,
+                                           .mask = UINT64_MAX});
+}
+
+/* The child of a vfork has dispositions of its own, and leaves its parent's state alone. */
+static bool may_change_state(void)
+{
+    return hp_fork_catch_up() && hp_shim_owns_memory();
+}
+
+void hp_ask_avoid_signal_stacks(void)
+{
+    struct hp_sigaction action;
+    if (!may_change_state())
+        return;
+    uint64_t blocked = hp_drive_lock();
+    stack_flag = 0;
+    if (hp_os_get_action(hp_ask_signal(), &action) && action.handler == on_signal)
+        install();
+    hp_drive_unlock(blocked);
+}
+
 void hp_ask_yield(uint64_t mask)
 {
     int number = hp_shim_ready() ? hp_ask_signal() : HP_SIGSETXID;
-    if (hp_likely(number == HP_SIGSETXID) || !(mask & HP_SIGNAL_BIT(number)) ||
-        !hp_shim_owns_memory())
+    if (hp_likely(number == HP_SIGSETXID) || !(mask & HP_SIGNAL_BIT(number)) || !may_change_state())
         return;
     uint64_t blocked = hp_drive_lock();
     give_up_chosen();
@@ -142,11 +193,7 @@ void hp_ask_prepare(uint64_t waited)
     /* A runtime that wraps the shim's handler would otherwise be called in a circle. */
     if (hp_ask_signal() == HP_SIGSETXID && !is_function(hp_load(&glibc_handler)))
         hp_release(&glibc_handler, action.handler);
-    /* SA_ONSTACK, because Go runs its code on stacks that have no room for a signal frame. */
-    hp_os_set_action(hp_ask_signal(),
-                     (struct hp_sigaction){.handler = on_signal,
-                                           .flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK,
-                                           .mask = UINT64_MAX});
+    install();
     forget_requests();
 }
 

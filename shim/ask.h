@@ -13,6 +13,12 @@ int hp_ask_signal(void);
 void hp_ask_prepare(uint64_t waited);
 bool hp_ask(struct hp_roots *roots, pid_t tid);
 
+/* For a thread that has been asked and wants to park: returns once the signal has arrived. */
+void hp_ask_receive(struct hp_roots *roots);
+
+/* From now on the signal does not use signal stacks. */
+void hp_ask_avoid_signal_stacks(void);
+
 /* The program is about to use the signals of `mask`. If HP_SIGNAL is among them, the shim gives
  * it up for good. */
 void hp_ask_yield(uint64_t mask);

@@ -8,6 +8,7 @@
 
 #include "backing.h"
 #include "census.h"
+#include "fork.h"
 #include "heap.h"
 #include "next.h"
 #include "round.h"
@@ -42,7 +43,11 @@ void hp_create_entered(struct hp_thread *self)
 
 void hp_create_exiting(struct hp_thread *self)
 {
-    hp_backing_thread_exit(hp_shim_of(self));
+    struct hp_shim_thread *me = hp_shim_of(self);
+    hp_backing_thread_exit(me);
+    /* glibc gives the stack to another thread, so coroutines that lay on it are gone. */
+    if (me->roots.home_is_exact)
+        hp_ranges_forget(me->roots.home);
 }
 
 /* Runs before any destructor. `unused` is a record that the thread turned out not to need. */
@@ -102,6 +107,7 @@ static size_t stack_size(const pthread_attr_t *attributes)
 static struct hp_shim_thread *prepare(void *(*routine)(void *), void *argument,
                                       const pthread_attr_t *attributes)
 {
+    hp_fork_catch_up();
     struct hp_shim_thread *me = hp_shim_enter();
     struct hp_shim_thread *record = me ? hp_shim_of(hp_thread_claim()) : NULL;
     if (!record)
@@ -144,7 +150,10 @@ HP_EXPORT int thrd_create(thrd_t *thread, thrd_start_t routine, void *argument)
 
 void hp_create_note_clone(unsigned long flags)
 {
-    struct hp_shim_thread *me = flags & CLONE_VM ? hp_shim_enter() : NULL;
+    if (!(flags & CLONE_VM))
+        return;
+    hp_fork_catch_up();
+    struct hp_shim_thread *me = hp_shim_enter();
     if (me && !(flags & CLONE_SETTLS))
         me->shares_memory = true;
     if (me && flags & CLONE_THREAD)

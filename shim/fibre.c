@@ -6,6 +6,7 @@
 #include "message.h"
 #include "next.h"
 #include "ranges.h"
+#include "room.h"
 #include "round.h"
 
 static struct hp_shim_thread *tracked_thread(void)
@@ -123,9 +124,11 @@ HP_INTERPOSE(sigaltstack);
 HP_EXPORT int sigaltstack(const stack_t *stack, stack_t *old)
 {
     struct hp_shim_thread *me = stack ? tracked_thread() : NULL;
+    if (me && hp_os_readable((uintptr_t)&stack->ss_size) && !(stack->ss_flags & SS_DISABLE))
+        hp_room_expect_stack(stack->ss_size);
     int result = HP_NEXT(sigaltstack)(stack, old);
     stack_t now;
-    if (me && result == 0 && hp_thread_tid(&me->core) == hp_os_tid() &&
+    if (me && result == 0 && (!me->shares_memory || hp_thread_tid(&me->core) == hp_os_tid()) &&
         HP_NEXT(sigaltstack)(NULL, &now) == 0)
         me->roots.signal_stack =
             (struct hp_span_of_memory){(uintptr_t)now.ss_sp, (uintptr_t)now.ss_sp + now.ss_size};

@@ -17,18 +17,9 @@
 
 #include "ask.h"
 #include "census.h"
+#include "fork.h"
 #include "pace.h"
-
-/* Unblocking delivers the signal, also to a thread that has blocked it with a raw call. */
-HP_COLD static void receive_signal(struct hp_roots *roots)
-{
-    uint32_t asked = HP_ASKED;
-    uint64_t bit = HP_SIGNAL_BIT(hp_ask_signal()), mask = hp_os_sigmask(SIG_UNBLOCK, bit);
-    if (mask & bit)
-        hp_os_sigmask(SIG_BLOCK, bit);
-    if (!(hp_os_sigpending() & bit))
-        atomic_compare_exchange_strong(&roots->stance, &asked, HP_ACTIVE);
-}
+#include "room.h"
 
 /* False if the thread is parked already, because one wrapped function calls another. */
 static bool park(struct hp_roots *roots, uintptr_t sp)
@@ -41,7 +32,7 @@ static bool park(struct hp_roots *roots, uintptr_t sp)
         if (stance == HP_ACTIVE && atomic_compare_exchange_weak(&roots->stance, &stance, HP_PARKED))
             return true;
         if (stance == HP_ASKED)
-            receive_signal(roots);
+            hp_ask_receive(roots);
         else
             hp_os_pause(steps);
     }
@@ -64,9 +55,11 @@ static bool unpark(struct hp_roots *roots)
     }
 }
 
+/* Not in the child of a vfork or of a bare fork, where the record is still the parent's. */
 static bool is_own(const struct hp_shim_thread *me)
 {
-    return me && (hp_likely(!me->shares_memory) || hp_thread_tid(&me->core) == hp_os_tid());
+    return me && !hp_fork_is_unseen() &&
+           (hp_likely(!me->shares_memory) || hp_thread_tid(&me->core) == hp_os_tid());
 }
 
 /* The personality routine of call_parked: the unwinder calls it when a cancellation passes
@@ -99,6 +92,7 @@ long hp_park_call(hp_function function, const long a[HP_CALL_ARGUMENTS], enum hp
     struct hp_shim_thread *me = hp_me();
     if (hp_acquire(&hp_shim_started) && hp_automatic) {
         bool alone = hp_census_alone();
+        hp_room_recover();
         if (!me && !alone)
             me = hp_shim_enter();
         if (kind == HP_CALL_IDLE && me && hp_unlikely(me->settle) && is_own(me) &&
@@ -114,6 +108,7 @@ long hp_park_call(hp_function function, const long a[HP_CALL_ARGUMENTS], enum hp
 void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *context)
 {
     struct hp_shim_thread *me = hp_me();
+    hp_room_enter_handler();
     if (!is_own(me)) {
         handler(number, info, context);
         return;

@@ -127,6 +127,18 @@ bool hp_ranges_remove(uintptr_t low)
     return remove_at(low, NULL);
 }
 
+void hp_ranges_forget(struct hp_span_of_memory memory)
+{
+    struct hp_range range = {.high = memory.low};
+    while (next(range.high, NULL, &range) && range.high <= memory.high) {
+        if (!range.implicit || range.low < memory.low)
+            continue;
+        uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+        hp_ranges_remove(range.low);
+        hp_os_sigmask(SIG_SETMASK, mask);
+    }
+}
+
 bool hp_ranges_add_one(struct hp_trace *trace, const struct hp_range *range)
 {
     struct hp_block block;

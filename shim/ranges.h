@@ -18,6 +18,8 @@ bool hp_ranges_find(uintptr_t address, struct hp_range *range);
 /* Replaces whatever it overlaps. False if memory has run out. */
 bool hp_ranges_put(const struct hp_range *range);
 bool hp_ranges_remove(uintptr_t low);
+/* Removes the implicit ranges inside memory that is going away. It blocks signals itself. */
+void hp_ranges_forget(struct hp_span_of_memory memory);
 
 /* Returns false if the range's memory is gone. */
 bool hp_ranges_add_one(struct hp_trace *trace, const struct hp_range *range);
