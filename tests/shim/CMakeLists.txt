@@ -1,0 +1,48 @@
+# Black-box tests of the shim. Each program is a table of cases; harness.h says how to run one.
+
+# The cases decide where pointers are kept, so they need known code generation. A sanitizer's
+# allocator cannot share a process with the shim.
+add_compile_options(-O2 -g -fomit-frame-pointer -fno-builtin -U_FORTIFY_SOURCE -fno-sanitize=all
+    -Wall -Wextra -Wno-unused-parameter -Wno-missing-field-initializers
+    $<$<BOOL:${HP_WERROR}>:-Werror> $<$<COMPILE_LANGUAGE:CXX>:-fsized-deallocation>)
+add_link_options(-fno-sanitize=all)
+add_compile_definitions(_GNU_SOURCE)
+include_directories(${PROJECT_SOURCE_DIR}/include)
+
+add_library(shim-harness OBJECT harness.c support.c victim.c)
+target_compile_definitions(shim-harness PRIVATE
+    LIBRARY_PATH="$<TARGET_FILE_DIR:hpshim>:${CMAKE_CURRENT_BINARY_DIR}")
+add_custom_target(shim-tests)
+
+foreach(name early plugin tracer)
+    add_library(shim-${name} MODULE libraries/${name}.c)
+    add_dependencies(shim-harness shim-${name})
+endforeach()
+
+function(add_shim_test name)
+    cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LINK")
+    add_executable(shim-${name} ${arg_SOURCES})
+    target_link_libraries(shim-${name} PRIVATE shim-harness ${arg_LINK})
+    add_dependencies(shim-${name} hpshim)
+    add_dependencies(shim-tests shim-${name})
+    add_test(NAME shim.${name} COMMAND shim-${name})
+    set_tests_properties(shim.${name} PROPERTIES TIMEOUT 600)
+endfunction()
+
+foreach(name altstacks chains dumps family forks limits places process signals threads)
+    add_shim_test(${name} SOURCES ${name}.c)
+endforeach()
+add_shim_test(blocking SOURCES blocking.c calls.c)
+foreach(name contexts misuse pools settings)
+    add_shim_test(${name} SOURCES ${name}.c LINK hpshim)
+endforeach()
+add_shim_test(operators SOURCES operators.cpp)
+add_shim_test(replaced SOURCES replaced.cpp)
+set_source_files_properties(replaced.cpp PROPERTIES
+    COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation;-Wno-mismatched-new-delete>")
+foreach(library hp hp-static hpshim)
+    add_shim_test(annotated-${library} SOURCES annotated.c LINK ${library})
+endforeach()
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+    add_shim_test(registers SOURCES registers.c)
+endif()

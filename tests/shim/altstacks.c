@@ -1,0 +1,70 @@
+/* Signal stacks that have no room for the shim's signal. */
+#include <setjmp.h>
+
+#include "victim.h"
+
+enum { GLIBC_SIGNAL = 33 };
+#define MOAT (64 * KIB)
+
+static char *area;
+
+static void install_stack(size_t size)
+{
+    area = map(MOAT + size);
+    REQUIRE(sigaltstack(&(stack_t){.ss_sp = area + MOAT, .ss_size = size}, NULL) == 0);
+}
+
+static void install_stack_for_one_frame(void (*handler)(int), int flags)
+{
+    install_stack((size_t)sysconf(_SC_MINSIGSTKSZ) + 2 * KIB);
+    handle(SIGUSR1, handler, SA_ONSTACK | flags);
+}
+
+static void expect_nothing_below_the_stack(void)
+{
+    for (size_t i = 0; i < MOAT; i++)
+        EXPECT(area[i] == 0);
+}
+
+/* The least that the kernel accepts. The program itself never takes a signal there. */
+HOLDER(room_for_no_frame)
+{
+    install_stack(2 * KIB);
+    hold_busy();
+    expect_nothing_below_the_stack();
+}
+
+static jmp_buf escape;
+
+static void jump_out(int number)
+{
+    longjmp(escape, 1);
+}
+
+/* longjmp leaves the handler's mask in place. */
+HOLDER(after_longjmp_from_a_small_stack)
+{
+    if (!setjmp(escape))
+        jump_out(0);
+    install_stack_for_one_frame(jump_out, SA_NODEFER);
+    if (!setjmp(escape))
+        raise(SIGUSR1);
+    usleep(1);
+    EXPECT(status_field("SigBlk:", 16) == 0);
+    hold_busy();
+}
+
+static void masks_read_back(void)
+{
+    for (int byte = 0; byte <= 0xFF; byte += 0xFF) {
+        struct sigaction old, action = {.sa_handler = jump_out, .sa_flags = SA_ONSTACK};
+        memset(&action.sa_mask, byte, sizeof action.sa_mask);
+        EXPECT(sigaction(SIGUSR1, &action, NULL) == 0 && sigaction(SIGUSR1, NULL, &old) == 0);
+        EXPECT(sigismember(&old.sa_mask, GLIBC_SIGNAL) == !!byte);
+    }
+}
+
+const struct test tests[] = {
+    HOLDS(room_for_no_frame), HOLDS(after_longjmp_from_a_small_stack),
+    SAME(masks_read_back),    {0},
+};

@@ -1,0 +1,162 @@
+/* Little address space, a large heap, and a kernel that refuses system calls. */
+#include <dlfcn.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <stddef.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+
+#include "victim.h"
+
+static void *blocks[4096];
+
+static void limit_address_space(size_t bytes)
+{
+    if (restarted())
+        return;
+    EXPECT(setrlimit(RLIMIT_AS, &(struct rlimit){bytes, bytes}) == 0);
+    restart();
+}
+
+static void starts_in_little_address_space(void)
+{
+    limit_address_space(200 * MIB);
+    test_holder(hold_busy);
+}
+
+/* The heap must leave room for the program's own mappings. */
+static void leaves_address_space_to_the_program(void)
+{
+    limit_address_space(1024 * MIB);
+    churn(BATCHES);
+    EXPECT(map(700 * MIB));
+}
+
+static size_t fill(size_t size)
+{
+    size_t count = 0;
+    errno = 0;
+    while ((blocks[count] = malloc(size)))
+        EXPECT(++count < COUNT(blocks));
+    EXPECT(errno == ENOMEM);
+    return count;
+}
+
+static void reclaims_before_it_fails(void)
+{
+    limit_address_space(512 * MIB);
+    size_t count = fill(256 * KIB);
+    EXPECT(count * 256 * KIB > 256 * MIB);
+    EXPECT(!realloc(blocks[0], 600 * MIB) && errno == ENOMEM);
+    /* Less than a batch is freed, so only the failing malloc can release it. */
+    for (size_t i = 8; i < 200; i += 2) {
+        free(blocks[i]);
+        free(blocks[i + 1]);
+        wipe_stack();
+        EXPECT((blocks[i] = malloc(256 * KIB)));
+    }
+}
+
+static void heap_outgrows_its_reservation(void)
+{
+    /* Untouched, so they cost address space only: 80 GiB. */
+    for (size_t i = 0; i < 80; i++)
+        REQUIRE((blocks[i] = malloc(1024 * MIB)));
+    plant(24 * MIB);
+    HOLDING_ON_STACK((free_victim(), expect_survival()));
+    expect_release();
+}
+
+static void heap_grows_after_a_limit_is_lifted(void)
+{
+    struct rlimit limit = {300 * MIB, RLIM_INFINITY};
+    if (!restarted()) {
+        REQUIRE(setrlimit(RLIMIT_AS, &limit) == 0);
+        restart();
+    }
+    churn(BATCHES);
+    limit.rlim_cur = RLIM_INFINITY;
+    EXPECT(setrlimit(RLIMIT_AS, &limit) == 0);
+    for (size_t i = 0; i < 2000; i++)
+        EXPECT((blocks[i] = malloc(MIB)));
+    plant(MIB);
+    HOLDING_ON_STACK((free_victim(), expect_survival()));
+    expect_release();
+}
+
+static void deny(unsigned number)
+{
+    struct sock_filter filter[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    struct sock_fprog program = {COUNT(filter), filter};
+    EXPECT(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    REQUIRE(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program) ==
+            0);
+}
+
+static void membarrier_denied_at_start(void)
+{
+    if (!restarted()) {
+        deny(SYS_membarrier);
+        restart();
+    }
+    protection_works();
+}
+
+static void denied_while_held(unsigned number, void (*holder)(void))
+{
+    plant(VICTIM_SIZE);
+    spawn(holder);
+    await_stage(HOLDING);
+    expect_reclamation();
+    deny(number);
+    expect_held();
+    expect_release();
+}
+
+static void membarrier_denied_later_busy(void)
+{
+    denied_while_held(SYS_membarrier, hold_busy);
+}
+
+static void membarrier_denied_later_blocked(void)
+{
+    denied_while_held(SYS_membarrier, hold_blocked);
+}
+
+/* As after a chroot, where /proc is missing. */
+static void files_denied_later(void)
+{
+    denied_while_held(SYS_openat, hold_busy);
+}
+
+static void process_vm_readv_denied(void)
+{
+    denied_while_held(SYS_process_vm_readv, hold_blocked);
+}
+
+static void deepbind_is_refused(void)
+{
+    deny(SYS_mprotect);
+    EXPECT(!dlopen("libc.so.6", RTLD_NOW | RTLD_DEEPBIND) && strstr(dlerror(), "RTLD_DEEPBIND"));
+}
+
+const struct test tests[] = {
+    HOLDS(starts_in_little_address_space),
+    SAME(leaves_address_space_to_the_program),
+    SAME(reclaims_before_it_fails, .env = "HP_POISON=0"),
+    HOLDS(heap_outgrows_its_reservation),
+    HOLDS(heap_grows_after_a_limit_is_lifted),
+    HOLDS(membarrier_denied_at_start),
+    HOLDS(membarrier_denied_later_busy),
+    HOLDS(membarrier_denied_later_blocked),
+    HOLDS(files_denied_later),
+    HOLDS(process_vm_readv_denied),
+    CASE(deepbind_is_refused, .says = "hpshim: dlopen: RTLD_DEEPBIND is refused*"),
+    {0},
+};

@@ -1,0 +1,33 @@
+// A program that replaces only the plain operators: the standard makes the others call them.
+#include <new>
+
+#include "support.h"
+
+static int made, dropped;
+
+NOINLINE void *operator new(size_t size)
+{
+    made++;
+    return static_cast<char *>(malloc(size + 16)) + 16;
+}
+
+NOINLINE void operator delete(void *block) noexcept
+{
+    dropped++;
+    free(static_cast<char *>(block) - 16);
+}
+
+static void other_forms_call_the_replacements()
+{
+    made = dropped = 0;
+    operator delete[](operator new[](8));
+    operator delete(operator new(8), 8);
+    operator delete[](operator new[](8, std::nothrow), 8);
+    operator delete(operator new(8, std::nothrow), std::nothrow);
+    EXPECT(made == 4 && dropped == 4);
+}
+
+const struct test tests[] = {
+    SAME(other_forms_call_the_replacements),
+    {},
+};

@@ -1,0 +1,63 @@
+/* What cases share: threads, load on the allocator, and views of the process. */
+#ifndef SUPPORT_H
+#define SUPPORT_H
+
+#include <errno.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "harness.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define NOINLINE __attribute__((noinline))
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
+
+/* Enough frees to fill several batches. */
+enum { BATCHES = 100000 };
+
+pthread_t spawn(void (*body)(void));
+pthread_t spawn_with(void (*body)(void), const pthread_attr_t *attributes);
+void *join(pthread_t thread);
+/* Runs `body` in a thread of its own, so that the caller's roots never see its pointers. */
+void elsewhere(void (*body)(void));
+/* Runs `body` in a child, which must then exit with status 0. */
+void in_child(void (*body)(void));
+void expect_success(pid_t child);
+/* restart() replaces the process with a new run of the same case, in which restarted() holds. */
+bool restarted(void);
+void restart(void);
+
+void churn(long blocks);
+void churn_a_little(void);
+/* Runs `body` while another thread allocates and frees. */
+void beside_churn(void (*body)(void));
+void wipe_stack(void);
+void *map(size_t size);
+void handle(int number, void (*handler)(int), int flags);
+void *symbol(const char *library, int flags, const char *name);
+double seconds(void);
+
+/* A number in /proc/thread-self/status. */
+unsigned long status_field(const char *name, int base);
+size_t peak_rss(void);
+/* The first value of `key` in a JSON dump that is taken now. */
+long statistic(const char *key);
+/* The start of a file, in a buffer that the next call overwrites. Closes `fd`. */
+const char *contents(int fd);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

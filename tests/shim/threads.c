@@ -1,0 +1,318 @@
+/* Every thread counts, however it was made; and threads cost in proportion to their number. */
+#include <aio.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <semaphore.h>
+#include <sys/syscall.h>
+#include <threads.h>
+#include <time.h>
+
+#include "victim.h"
+
+static int hold_c11(void *unused)
+{
+    hold_busy();
+    return -7;
+}
+
+static void c11_thread(void)
+{
+    thrd_t thread;
+    int result;
+    plant(VICTIM_SIZE);
+    EXPECT(thrd_create(&thread, hold_c11, NULL) == thrd_success);
+    expect_held();
+    EXPECT(thrd_join(thread, &result) == thrd_success && result == -7);
+    expect_release();
+}
+
+static void hold_notified(union sigval unused)
+{
+    hold_busy();
+}
+
+static struct sigevent in_new_thread = {.sigev_notify = SIGEV_THREAD,
+                                        .sigev_notify_function = hold_notified};
+
+static void timer_thread(void)
+{
+    timer_t timer;
+    plant(VICTIM_SIZE);
+    EXPECT(timer_create(CLOCK_MONOTONIC, &in_new_thread, &timer) == 0);
+    EXPECT(timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1}, NULL) == 0);
+    expect_held();
+    expect_release();
+}
+
+static void aio_thread(void)
+{
+    static char byte;
+    static struct aiocb request = {.aio_buf = &byte, .aio_nbytes = 1};
+    request.aio_fildes = open("/dev/zero", O_RDONLY);
+    request.aio_sigevent = in_new_thread;
+    plant(VICTIM_SIZE);
+    EXPECT(aio_read(&request) == 0);
+    expect_held();
+    expect_release();
+}
+
+static int hold_cloned(void *unused)
+{
+    HOLDING_ON_STACK(stage = HOLDING; while (stage != DONE););
+    return 0;
+}
+
+/* It has no descriptor and no thread-local variables of its own. */
+static void cloned_thread(void)
+{
+    enum { FLAGS = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD };
+    plant(VICTIM_SIZE);
+    EXPECT(clone(hold_cloned, (char *)map(MIB) + MIB, FLAGS, NULL) > 0);
+    expect_held();
+    expect_release();
+}
+
+static void older_than_the_shim(void)
+{
+    void (*run_early)(void (*)(void)) = symbol(NULL, 0, "early_thread_run");
+    plant(VICTIM_SIZE);
+    run_early(hold_busy);
+    expect_held();
+    expect_release();
+}
+
+static void *check_argument(void *block)
+{
+    await_stage(DONE);
+    if (*(volatile unsigned char *)block != CANARY)
+        _exit(EXIT_OVERWRITTEN);
+    return NULL;
+}
+
+/* On one processor, the creator runs on and frees before the new thread gets a turn. */
+static void hand_over_and_free(void)
+{
+    static pthread_t thread;
+    EXPECT(pthread_create(&thread, NULL, check_argument, victim) == 0);
+    free(victim);
+    wipe_stack();
+    churn(BATCHES);
+    stage = DONE;
+    join(thread);
+}
+
+static void argument_of_a_new_thread(void)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(sched_getcpu(), &one);
+    EXPECT(sched_setaffinity(0, sizeof one, &one) == 0);
+    for (int i = 0; i < 10; i++) {
+        plant(VICTIM_SIZE);
+        elsewhere(hand_over_and_free);
+    }
+}
+
+static void born_with_signals_masked(void)
+{
+    pthread_attr_t attributes;
+    sigset_t all;
+    sigfillset(&all);
+    pthread_attr_init(&attributes);
+    pthread_attr_setsigmask_np(&attributes, &all);
+    plant(VICTIM_SIZE);
+    spawn_with(hold_busy, &attributes);
+    expect_held();
+    expect_release();
+}
+
+static void hold_and_exit(void)
+{
+    test_holder(hold_busy);
+    exit(0);
+}
+
+static void main_thread_has_exited(void)
+{
+    spawn(hold_and_exit);
+    pthread_exit(NULL);
+}
+
+static void failed_creation(void)
+{
+    pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, (size_t)1 << 60);
+    EXPECT(pthread_create(&thread, &attributes, check_argument, NULL) != 0);
+    expect_reclamation();
+}
+
+static void hold_deaf(void)
+{
+    uint64_t all = UINT64_MAX;
+    pthread_setname_np(pthread_self(), "deaf-reader");
+    EXPECT(syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, sizeof all) == 0);
+    HOLDING_ON_STACK(stage = HOLDING; while (stage != DONE););
+}
+
+static void thread_that_cannot_answer(void)
+{
+    plant(VICTIM_SIZE);
+    pthread_t thread = spawn(hold_deaf);
+    await_stage(HOLDING);
+    free_victim();
+    /* Long enough for a second warning, if there were one. */
+    for (double start = seconds(); seconds() - start < 2.5 || !statistic("unresponsive_threads");) {
+        churn(BATCHES / 10);
+        usleep(20000);
+    }
+    EXPECT(statistic("unresponsive_threads") == 1 && victim_intact());
+    stage = DONE;
+    join(thread);
+    expect_release();
+}
+
+static pthread_attr_t *with_stack(size_t size)
+{
+    static pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    EXPECT(pthread_attr_setstacksize(&attributes, size) == 0);
+    return &attributes;
+}
+
+static void work_and_wait(void)
+{
+    churn(BATCHES);
+    free(malloc(40 * MIB));
+    usleep(20000);
+    for (double start = seconds(); seconds() - start < 0.05;)
+        continue;
+}
+
+static void run_on_smallest_stack(void)
+{
+    join(spawn_with(work_and_wait, with_stack((size_t)PTHREAD_STACK_MIN)));
+}
+
+static void smallest_stack(void)
+{
+    beside_churn(run_on_smallest_stack);
+}
+
+static void no_helper_thread(void)
+{
+    churn(10 * BATCHES);
+    EXPECT(status_field("Threads:", 10) == 1);
+}
+
+static sem_t idle;
+static size_t idle_size;
+
+static void free_then_idle(void)
+{
+    for (size_t total = 0; total < 13 * MIB; total += idle_size)
+        free(malloc(idle_size));
+    wipe_stack();
+    sem_post(&idle);
+    pause();
+}
+
+/* Nobody else frees, so the thread has to see to its blocks itself. */
+static void idle_thread_keeps_little(void)
+{
+    sem_init(&idle, 0, 0);
+    for (idle_size = 100; idle_size < 13 * MIB; idle_size *= 10) {
+        long before = statistic("pending_bytes");
+        spawn(free_then_idle);
+        sem_wait(&idle);
+        for (int i = 0; i < 200 && statistic("pending_bytes") - before > (long)MIB; i++)
+            usleep(10000);
+        EXPECT(statistic("pending_bytes") - before <= (long)MIB);
+    }
+}
+
+static pthread_barrier_t everyone;
+
+static void work_between_barriers(void)
+{
+    pthread_barrier_wait(&everyone);
+    churn(1000);
+    pthread_barrier_wait(&everyone);
+    pthread_barrier_wait(&everyone);
+}
+
+static void thousand_threads(void)
+{
+    static pthread_t threads[1000];
+    pthread_barrier_init(&everyone, NULL, COUNT(threads) + 1);
+    for (size_t i = 0; i < COUNT(threads); i++)
+        threads[i] = spawn_with(work_between_barriers, with_stack(256 * KIB));
+    pthread_barrier_wait(&everyone);
+    pthread_barrier_wait(&everyone);
+    test_holder(hold_blocked);
+    pthread_barrier_wait(&everyone);
+    for (size_t i = 0; i < COUNT(threads); i++)
+        join(threads[i]);
+    EXPECT(peak_rss() < COUNT(threads) * 384 * KIB);
+}
+
+static void work_briefly(void)
+{
+    churn(100);
+    sem_post(&idle);
+}
+
+static void short_lived_detached_threads(void)
+{
+    sem_init(&idle, 0, 8);
+    for (int i = 0; i < 20000; i++) {
+        sem_wait(&idle);
+        pthread_detach(spawn(work_briefly));
+    }
+    EXPECT(peak_rss() < 64 * MIB);
+}
+
+static void change_ids(void)
+{
+    for (int i = 0; i < 200; i++) {
+        EXPECT(setgid(getgid()) == 0);
+        churn(2000);
+    }
+}
+
+/* glibc spreads a change of ids with the signal that the shim borrows. */
+static void ids_change_in_every_thread(void)
+{
+    spawn(stay_blocked);
+    beside_churn(change_ids);
+    stage = DONE;
+}
+
+HOLDER(after_a_change_of_ids)
+{
+    EXPECT(setuid(getuid()) == 0);
+    hold_busy();
+}
+
+const struct test tests[] = {
+    HOLDS(c11_thread),
+    HOLDS(timer_thread),
+    HOLDS(aio_thread),
+    HOLDS(cloned_thread),
+    HOLDS(older_than_the_shim, .env = "LD_PRELOAD=libhpshim.so:libshim-early.so"),
+    HOLDS(argument_of_a_new_thread),
+    HOLDS(born_with_signals_masked),
+    HOLDS(born_with_signals_masked, .env = "HP_SIGNAL=USR2"),
+    HOLDS(main_thread_has_exited),
+    HOLDS(after_a_change_of_ids),
+    CASE(failed_creation),
+    CASE(thread_that_cannot_answer, .says = "hpshim: *[0-9]*deaf-reader*"),
+    SAME(smallest_stack),
+    SAME(no_helper_thread),
+    SAME(ids_change_in_every_thread),
+    CASE(idle_thread_keeps_little),
+    CASE(thousand_threads),
+    CASE(short_lived_detached_threads),
+    {0},
+};

@@ -1,0 +1,173 @@
+/* The block that a case holds while another thread frees it. */
+#include "victim.h"
+
+#include <poll.h>
+#include <sched.h>
+
+enum { PATIENCE = 200 }; /* in rounds of BATCHES frees */
+
+char *volatile victim;
+atomic_int stage;
+
+static void *(*allocator)(size_t size);
+static size_t victim_size;
+static char *volatile witness;
+static char *volatile *examined;
+static size_t examined_size;
+static bool verdict;
+
+NOINLINE void copy_victim(char *volatile *to)
+{
+    for (size_t i = 0; i < sizeof victim; i++)
+        ((volatile char *)to)[i] = ((volatile char *)&victim)[i];
+}
+
+static void allocate_victim(void)
+{
+    victim = allocator(victim_size);
+    EXPECT(victim);
+    memset(victim, CANARY, victim_size);
+}
+
+void plant_from(void *(*allocate)(size_t size), size_t size)
+{
+    allocator = allocate;
+    victim_size = size;
+    stage = PLANTED;
+    elsewhere(allocate_victim);
+}
+
+void plant(size_t size)
+{
+    plant_from(malloc, size);
+}
+
+/* Reads through a pipe, since a released block may be unmapped. */
+static bool has_canary(const char *bytes)
+{
+    unsigned char copy[16];
+    int ends[2];
+    EXPECT(pipe(ends) == 0);
+    bool intact = write(ends[1], bytes, sizeof copy) == sizeof copy &&
+                  read(ends[0], copy, sizeof copy) == sizeof copy;
+    for (size_t i = 0; intact && i < sizeof copy; i++)
+        intact = copy[i] == CANARY;
+    close(ends[0]);
+    close(ends[1]);
+    return intact;
+}
+
+static void examine(void)
+{
+    verdict = has_canary(*examined) && has_canary(*examined + examined_size - 16);
+}
+
+static bool intact(char *volatile *block, size_t size)
+{
+    examined = block;
+    examined_size = size;
+    elsewhere(examine);
+    return verdict;
+}
+
+bool victim_intact(void)
+{
+    return intact(&victim, victim_size);
+}
+
+static void churn_until_released(char *volatile *block, size_t size)
+{
+    int rounds = 0;
+    do {
+        bool released_in_time = rounds++ < PATIENCE;
+        EXPECT(released_in_time);
+        churn(BATCHES);
+    } while (intact(block, size));
+}
+
+static void free_it(void)
+{
+    free(victim);
+}
+
+void free_victim(void)
+{
+    elsewhere(free_it);
+}
+
+static void free_witness(void)
+{
+    witness = memset(malloc(VICTIM_SIZE), CANARY, VICTIM_SIZE);
+    free(witness);
+}
+
+void expect_reclamation(void)
+{
+    elsewhere(free_witness);
+    churn_until_released(&witness, VICTIM_SIZE);
+}
+
+void expect_survival(void)
+{
+    expect_reclamation();
+    expect_reclamation();
+    if (!victim_intact())
+        _exit(EXIT_OVERWRITTEN);
+}
+
+void expect_release(void)
+{
+    churn_until_released(&victim, victim_size);
+}
+
+void await_stage(int wanted)
+{
+    while (stage != wanted)
+        sched_yield();
+}
+
+void stay_busy(void)
+{
+    stage = HOLDING;
+    await_stage(DONE);
+}
+
+void stay_blocked(void)
+{
+    stage = HOLDING;
+    while (stage != DONE)
+        poll(NULL, 0, 20);
+}
+
+void hold_busy(void)
+{
+    HOLDING_ON_STACK(stay_busy());
+}
+
+void hold_blocked(void)
+{
+    HOLDING_ON_STACK(stay_blocked());
+}
+
+void expect_held(void)
+{
+    await_stage(HOLDING);
+    free_victim();
+    expect_survival();
+    stage = DONE;
+}
+
+void test_holder(void (*holder)(void))
+{
+    plant(VICTIM_SIZE);
+    pthread_t thread = spawn(holder);
+    expect_held();
+    join(thread);
+    expect_release();
+}
+
+void protection_works(void)
+{
+    test_holder(hold_busy);
+    test_holder(hold_blocked);
+}
