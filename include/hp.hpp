@@ -276,9 +276,8 @@ class rcu_obj_base
 template <class T, class D = std::default_delete<T>>
 void rcu_retire(T *p, D d = D(), rcu_domain & = rcu_default_domain())
 {
-    static_assert(std::is_move_constructible_v<D> && std::is_invocable_v<D &, T *&>,
-                  "D must be move constructible, and callable with a T *");
-    if constexpr (std::is_same_v<D, std::default_delete<T>>) {
+    static_assert(std::is_move_constructible<D>::value, "D must be move constructible");
+    if constexpr (std::is_same<D, std::default_delete<T>>::value) {
         hp_retire_sized(const_cast<std::remove_cv_t<T> *>(p), sizeof(T), [](void *block) noexcept {
             D()(static_cast<T *>(block));
         });
