@@ -9,7 +9,10 @@
 /* A gate may remember a hazard that is gone by now; the first scan makes it forget. */
 static size_t pass_gate(struct hp_list *own, bool closing)
 {
-    size_t released = 0;
+    /* While this thread waits for the gate, another may adopt its list. If none of them scanned
+     * first, the blocks would only ever change hands. */
+    bool some_passed = own->oldest_stamp < atomic_load(own->queue->gate->passed);
+    size_t released = some_passed ? hp_list_scan(own) : 0;
     for (int pass = 0; pass < 2 && hp_load(&own->chunks); pass++) {
         bool flushed = own->queue->gate->flush(own->thread, closing ? own->queue : NULL);
         released += hp_list_scan(own);
