@@ -72,6 +72,8 @@ static void stats_get(hp_stats *stats, size_t size)
 static int stats_write(int fd, hp_stats_format format)
 {
     bool known = format == HP_STATS_TEXT || format == HP_STATS_JSON;
+    if (known)
+        hp_dump_prepare();
     int result = known ? hp_dump_to(fd, format) : -EINVAL;
     if (result)
         errno = -result;

@@ -4,6 +4,7 @@
 
 #include "thread.h"
 
+struct hp_pins;
 struct hp_report;
 
 /* The library that embeds the core. Any function may be NULL. */
@@ -15,10 +16,14 @@ struct hp_host {
     /* The size of a block that the host has allocated, or 0. Set if the host replaces free(). */
     size_t (*size_of)(const void *block);
     bool (*is_active)(void);
-    /* These three may run in a signal handler. */
+    void (*prepare_dump)(void); /* outside any signal handler; a dump may come without it */
+    /* These may run in a signal handler. */
+    bool (*wants_dump)(void);
+    void (*add_pins)(const struct hp_thread *thread, struct hp_pins *pins);
     const char *(*thread_state)(const struct hp_thread *thread); /* of a running thread */
+    void (*report_totals)(struct hp_report *report);             /* before the threads */
     void (*report_thread)(struct hp_report *report, struct hp_thread *thread);
-    void (*report)(struct hp_report *report);
+    void (*report_details)(struct hp_report *report);
 };
 
 extern HP_HIDDEN const struct hp_host *hp_host;

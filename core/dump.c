@@ -7,12 +7,14 @@
 #include <strings.h>
 #include <unistd.h>
 
+#include "core.h"
 #include "message.h"
 #include "options.h"
 #include "os.h"
 
 static char directory[PATH_MAX]; /* the working one at start, if the path is relative */
 static _Atomic pid_t owner;      /* the process that still owes its last dump */
+static _Atomic pid_t writer;     /* the thread that is writing it */
 static atomic_bool warned;
 
 static bool to_stderr(void)
@@ -32,8 +34,17 @@ void hp_dump_start(void)
 
 void hp_dump_after_fork(void)
 {
+    hp_store(&writer, 0);
     if (hp_options.stats[0])
         hp_store(&owner, hp_os_pid());
+}
+
+void hp_dump_prepare(void)
+{
+    int saved_errno = errno;
+    if (hp_host->prepare_dump)
+        hp_host->prepare_dump();
+    errno = saved_errno;
 }
 
 static hp_stats_format format_of(const char *path)
@@ -81,7 +92,7 @@ static struct hp_text render(hp_stats_format format, const char *reason, int sig
 
 void hp_dump(const char *reason, int signal)
 {
-    if (!hp_options.stats[0])
+    if (!hp_options.stats[0] || (hp_host->wants_dump && !hp_host->wants_dump()))
         return;
     struct hp_text text = render(format_of(hp_options.stats), reason, signal);
     int result = text.cut      ? -ENOMEM
@@ -93,11 +104,19 @@ void hp_dump(const char *reason, int signal)
                 strerrordesc_np(-result));
 }
 
+/* A second thread that ends the process waits a while for the first one's dump. */
 void hp_dump_last(const char *reason, int signal)
 {
-    pid_t expected = hp_load(&owner);
-    if (expected && expected == hp_os_pid() && atomic_compare_exchange_strong(&owner, &expected, 0))
+    enum { PATIENCE = 2000 }; /* about 1.5 s */
+    if (!hp_load(&owner) || hp_load(&owner) != hp_os_pid())
+        return;
+    pid_t first = 0, tid = hp_os_tid();
+    if (atomic_compare_exchange_strong(&writer, &first, tid)) {
         hp_dump(reason, signal);
+        atomic_store(&owner, 0);
+    }
+    for (unsigned steps = 0; first != tid && atomic_load(&owner) && steps < PATIENCE; steps++)
+        hp_os_pause(steps);
 }
 
 int hp_dump_to(int fd, hp_stats_format format)

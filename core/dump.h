@@ -10,6 +10,8 @@
 void hp_dump_start(void);
 void hp_dump_after_fork(void);
 
+/* Comes before a dump, where that is certainly not in a signal handler. Leaves errno alone. */
+void hp_dump_prepare(void);
 /* Writes a dump where HP_STATS says, if anywhere. `signal` is 0 unless it is fatal. */
 void hp_dump(const char *reason, int signal);
 /* As hp_dump, but once in a process's life, and not in a child that shares its memory. */

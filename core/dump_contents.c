@@ -8,6 +8,7 @@
 #include "hazards.h"
 #include "options.h"
 #include "os.h"
+#include "pins.h"
 #include "stats.h"
 
 struct census {
@@ -102,11 +103,14 @@ static void add_thread(struct hp_report *report, struct hp_thread *thread)
     hp_report_string(report, "state", state_of(thread));
     add_tally(report, hp_stats_of_thread(thread));
     hp_report_flag(report, "read_section", __atomic_load_n(&thread->abi.section, __ATOMIC_RELAXED));
-    if (hp_host->report_thread)
-        hp_host->report_thread(report, thread);
+    struct hp_pins pins = hp_pins_of(thread);
+    hp_report_number(report, "pinned", pins.total);
     hp_report_array(report, "hazards");
     hp_hazards_peek(thread, add_hazard, report);
     hp_report_end(report);
+    hp_pins_report(report, &pins);
+    if (hp_host->report_thread)
+        hp_host->report_thread(report, thread);
     hp_report_end(report);
 }
 
@@ -149,8 +153,8 @@ void hp_dump_contents(struct hp_report *report, const char *reason, int signal)
     hp_report_string(report, "fence", hp_fence_name());
     add_totals(report);
     hp_report_number(report, "oldest_pending_ms", (now - census.oldest) / HP_MS);
-    if (hp_host->report)
-        hp_host->report(report);
+    if (hp_host->report_totals)
+        hp_host->report_totals(report);
 
     hp_report_array(report, "threads");
     HP_FOR_EACH_THREAD (thread)
@@ -158,4 +162,6 @@ void hp_dump_contents(struct hp_report *report, const char *reason, int signal)
     hp_report_end(report);
     add_pools(report);
     add_histogram(report, &census);
+    if (hp_host->report_details)
+        hp_host->report_details(report);
 }

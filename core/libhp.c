@@ -5,11 +5,18 @@
 
 #include "core.h"
 #include "dump.h"
+#include "live.h"
 #include "message.h"
 #include "options.h"
 
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static const struct hp_core *chosen;
+
+static void in_child(void)
+{
+    hp_core_after_fork();
+    hp_live_start();
+}
 
 static void start(void)
 {
@@ -28,7 +35,7 @@ static void start(void)
     dlerror();
     hp_options_load();
     hp_core_start(&host);
-    pthread_atfork(NULL, NULL, hp_core_after_fork);
+    pthread_atfork(NULL, NULL, in_child);
     chosen = &hp_own_core;
 }
 
@@ -38,10 +45,32 @@ const struct hp_core *hp_core_find(void)
     return chosen;
 }
 
+static void on_signal(int number, siginfo_t *info, void *context)
+{
+    if (number == hp_options.stats_signal)
+        hp_live_request();
+    else
+        hp_live_die(info, context);
+}
+
+/* A handler that the program has, or installs later, takes the place of this one. */
+static void swap_handlers(hp_handler from, hp_handler to)
+{
+    struct hp_sigaction action;
+    for (int number = 1; number < NSIG; number++)
+        if (hp_live_wants(number) && hp_os_get_action(number, &action) && action.handler == from)
+            hp_os_set_action(number, (struct hp_sigaction){.handler = to,
+                                                           .flags = HP_HANDLER_FLAGS,
+                                                           .mask = UINT64_MAX});
+}
+
 /* Bad settings stop the program at its start, and not at its first call. */
 __attribute__((constructor)) static void load(void)
 {
-    hp_core_find();
+    if (hp_core_find() != &hp_own_core)
+        return;
+    swap_handlers(NULL, on_signal);
+    hp_live_start();
 }
 
 /* libhp.so is never unmapped, but a plugin that holds libhp.a may be. */
@@ -49,6 +78,8 @@ __attribute__((destructor)) static void unload(void)
 {
     if (chosen != &hp_own_core)
         return;
+    hp_live_stop();
     hp_dump_last("exit", 0);
+    swap_handlers(on_signal, NULL);
     hp_thread_stop_registry();
 }

@@ -39,11 +39,23 @@ bool hp_os_zero(void *base, size_t size)
     return hp_syscall(SYS_madvise, base, size, MADV_DONTNEED) == 0;
 }
 
+size_t hp_os_page_size(void)
+{
+    return getauxval(AT_PAGESZ);
+}
+
+bool hp_os_protect(uintptr_t base, size_t size, bool accessible)
+{
+    return hp_syscall(SYS_mprotect, base, size, accessible ? PROT_READ | PROT_WRITE : PROT_NONE) ==
+           0;
+}
+
+HP_ARCH_CALL_ON(hp_os_call_on);
+
 bool hp_os_mapped(uintptr_t address)
 {
     unsigned char resident;
-    size_t page = getauxval(AT_PAGESZ);
-    return hp_syscall(SYS_mincore, address - address % page, 1, &resident) != -ENOMEM;
+    return hp_syscall(SYS_mincore, address - address % hp_os_page_size(), 1, &resident) != -ENOMEM;
 }
 
 /* The kernel reads the set before it rejects the operation, and no sandbox forbids this call. */
@@ -59,11 +71,22 @@ long hp_os_copy(void *to, uintptr_t from, size_t size)
     return hp_syscall(SYS_process_vm_readv, hp_os_tid(), &local, 1, &remote, 1);
 }
 
+bool hp_os_peek(void *to, uintptr_t from, size_t size)
+{
+    long copied = hp_os_copy(to, from, size);
+    if (copied >= 0 || copied == -EFAULT)
+        return copied == (long)size;
+    if (!hp_os_readable(from) || !hp_os_readable(from + size - 1))
+        return false;
+    memcpy(to, (const void *)from, size);
+    return true;
+}
+
 /* mincore() cannot tell a page that was swapped out from one that was never touched. */
 bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use)
 {
     struct sysinfo system = {.totalswap = 1};
-    return getauxval(AT_PAGESZ) == HP_PAGE && hp_syscall(SYS_sysinfo, &system) == 0 &&
+    return hp_os_page_size() == HP_PAGE && hp_syscall(SYS_sysinfo, &system) == 0 &&
            system.totalswap == 0 && hp_syscall(SYS_mincore, base, pages * HP_PAGE, in_use) == 0;
 }
 

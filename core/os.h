@@ -23,6 +23,13 @@ bool hp_os_mapped(uintptr_t address);
 bool hp_os_readable(uintptr_t address);
 /* Copies memory that may vanish meanwhile. Returns the number of bytes copied, or -errno. */
 long hp_os_copy(void *to, uintptr_t from, size_t size);
+/* As hp_os_copy, all or nothing, for up to HP_PAGE bytes; also where that call is denied. */
+bool hp_os_peek(void *to, uintptr_t from, size_t size);
+size_t hp_os_page_size(void);
+/* Makes whole pages readable and writable, or neither. */
+bool hp_os_protect(uintptr_t base, size_t size, bool accessible);
+/* Calls a function on another stack. Signals are blocked. */
+HP_HIDDEN void hp_os_call_on(void (*function)(void *), void *argument, void *stack_top);
 /* Sets bit 0 of a byte for each HP_PAGE that may hold data. False if that cannot be told. */
 bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
 
@@ -54,12 +61,15 @@ bool hp_os_thread_gone(pid_t tid);
 
 struct hp_task {
     char name[16];
+    bool running;
     bool zombie;        /* a main thread that has exited before the others */
     bool kernel_worker; /* such as io_uring's: it runs none of the program's code */
     bool masks_all;     /* every one of the classic signals */
 };
 
 bool hp_os_task(pid_t tid, struct hp_task *task);
+/* Where a thread is blocked in the kernel. False if it is running, or that cannot be told. */
+bool hp_os_task_position(pid_t tid, uintptr_t *sp, uintptr_t *pc);
 /* The number of threads in this process, or 0 without /proc. */
 size_t hp_os_task_count(void);
 bool hp_os_list_tasks(void (*visit)(pid_t tid));
@@ -69,6 +79,9 @@ bool hp_os_list_tasks(void (*visit)(pid_t tid));
 #define HP_SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
 /* The signal that glibc sends to every thread for setuid(). libc lets no program block it. */
 #define HP_SIGSETXID 33
+
+/* SA_ONSTACK, because Go runs its code on stacks that have no room for a signal frame. */
+#define HP_HANDLER_FLAGS (SA_SIGINFO | SA_RESTART | SA_ONSTACK)
 
 typedef void (*hp_handler)(int number, siginfo_t *info, void *context);
 
@@ -86,6 +99,10 @@ bool hp_os_get_action(int number, struct hp_sigaction *action);
 bool hp_os_set_action(int number, struct hp_sigaction action);
 /* Sends a signal with si_code SI_QUEUE and `value`, marked in si_errno with `tag`. */
 long hp_os_send(pid_t tid, int number, int tag, void *value);
+/* Sends the calling thread a signal that it has received, as it came. */
+void hp_os_resend(const siginfo_t *info);
+/* Where the handlers of hp_os_set_action return to, with their context on top of the stack. */
+HP_HIDDEN void hp_os_sigreturn(void);
 
 /* Files. */
 
@@ -93,6 +110,10 @@ int hp_os_open(const char *path, int flags);
 void hp_os_close(int fd);
 long hp_os_fcntl(int fd, int command, long argument);
 bool hp_os_fstat(int fd, struct stat *status);
+/* Maps a whole file for reading, or returns NULL. */
+void *hp_os_map_file(const char *path, size_t *size);
+/* The absolute path of the file that is mapped at `address`, or "" if that cannot be told. */
+void hp_os_mapped_path(uintptr_t address, char *path, size_t size);
 /* Writes everything, and raises neither SIGPIPE nor SIGXFSZ. Returns 0 or -errno. */
 int hp_os_write(int fd, const char *data, size_t size);
 

@@ -12,4 +12,14 @@
     hp_arch_syscall(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 #define hp_syscall(...) HP_SYSCALL_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
 
+/* Reads the number at `*text`, in lower case and with no prefix, and moves past it. */
+static inline uint64_t hp_os_number(const char **text, unsigned base)
+{
+    static const char digits[] = "0123456789abcdef";
+    uint64_t value = 0;
+    for (const char *digit; (digit = memchr(digits, **text, base)); ++*text)
+        value = value * base + (uint64_t)(digit - digits);
+    return value;
+}
+
 #endif

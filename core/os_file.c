@@ -1,8 +1,10 @@
 /* The kernel's files. */
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/mman.h>
 
 #include "os_call.h"
+#include "text.h"
 
 int hp_os_open(const char *path, int flags)
 {
@@ -23,6 +25,39 @@ bool hp_os_fstat(int fd, struct stat *status)
 {
     *status = (struct stat){0};
     return hp_syscall(SYS_fstat, fd, status) == 0;
+}
+
+void *hp_os_map_file(const char *path, size_t *size)
+{
+    struct stat status;
+    int fd = hp_os_open(path, O_RDONLY | O_NONBLOCK);
+    if (fd < 0)
+        return NULL;
+    hp_os_fstat(fd, &status);
+    *size = (size_t)status.st_size;
+    long base = hp_syscall(SYS_mmap, 0, *size, PROT_READ, MAP_PRIVATE, fd);
+    hp_os_close(fd);
+    return base < 0 ? NULL : (void *)base;
+}
+
+void hp_os_mapped_path(uintptr_t address, char *path, size_t size)
+{
+    struct hp_text maps = {0};
+    char piece[512];
+    int fd = hp_os_open("/proc/thread-self/maps", O_RDONLY);
+    for (long length; fd >= 0 && (length = hp_syscall(SYS_read, fd, piece, sizeof piece)) > 0;)
+        hp_text_append(&maps, piece, (size_t)length);
+    if (fd >= 0)
+        hp_os_close(fd);
+    path[0] = '\0';
+    for (const char *at = maps.data, *end; at && (end = strchr(at, '\n')); at = end + 1) {
+        uintptr_t low = hp_os_number(&at, 16);
+        at++;
+        const char *name = memchr(at, '/', (size_t)(end - at));
+        if (name && address >= low && address < hp_os_number(&at, 16))
+            hp_format(path, size, "%.*s", (int)(end - name), name);
+    }
+    hp_text_free(&maps);
 }
 
 static bool becomes_writable(int fd)

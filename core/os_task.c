@@ -31,10 +31,18 @@ bool hp_os_thread_gone(pid_t tid)
 
 static uint64_t decimal(const char *text)
 {
-    uint64_t value = 0;
-    for (; *text >= '0' && *text <= '9'; text++)
-        value = value * 10 + (uint64_t)(*text - '0');
-    return value;
+    return hp_os_number(&text, 10);
+}
+
+/* Leaves `line` empty if the file cannot be read. */
+static void read_task_file(pid_t tid, const char *name, char *line, size_t size)
+{
+    hp_format(line, size, TASKS "/%d/%s", tid, name);
+    int fd = hp_os_open(line, O_RDONLY);
+    long length = fd < 0 ? 0 : hp_syscall(SYS_read, fd, line, size - 1);
+    if (fd >= 0)
+        hp_os_close(fd);
+    line[length > 0 ? length : 0] = '\0';
 }
 
 /* Field `number` of a stat file, as proc(5) counts them. `name_end` closes field 2. */
@@ -50,22 +58,30 @@ bool hp_os_task(pid_t tid, struct hp_task *task)
     enum { STATE = 3, FLAGS = 9, BLOCKED = 32, PF_IO_WORKER = 0x10 };
     const uint64_t classic = INT32_MAX & ~HP_SIGNAL_BIT(SIGKILL) & ~HP_SIGNAL_BIT(SIGSTOP);
     char line[640];
-    hp_format(line, sizeof line, TASKS "/%d/stat", tid);
-    int fd = hp_os_open(line, O_RDONLY);
-    if (fd < 0)
-        return false;
-    long length = hp_syscall(SYS_read, fd, line, sizeof line - 1);
-    hp_os_close(fd);
-    line[length > 0 ? length : 0] = '\0';
-
+    read_task_file(tid, "stat", line, sizeof line);
     const char *name = strchr(line, '('), *end = strrchr(line, ')');
     if (!name || !end)
         return false;
     hp_format(task->name, sizeof task->name, "%.*s", (int)(end - name - 1), name + 1);
+    task->running = *stat_field(end, STATE) == 'R';
     task->zombie = *stat_field(end, STATE) == 'Z';
     task->kernel_worker = decimal(stat_field(end, FLAGS)) & PF_IO_WORKER;
     task->masks_all = (decimal(stat_field(end, BLOCKED)) & classic) == classic;
     return true;
+}
+
+/* The file says "running", or ends with the two. */
+bool hp_os_task_position(pid_t tid, uintptr_t *sp, uintptr_t *pc)
+{
+    char line[256];
+    read_task_file(tid, "syscall", line, sizeof line);
+    *sp = *pc = 0;
+    for (const char *at = line; (at = strstr(at, " 0x"));) {
+        at += 3;
+        *sp = *pc;
+        *pc = hp_os_number(&at, 16);
+    }
+    return *sp && *pc;
 }
 
 /* The directory has a link for each thread, beside the usual two. */
@@ -118,7 +134,6 @@ bool hp_os_get_action(int number, struct hp_sigaction *action)
 
 /* Unwinders know a signal frame by these very instructions. */
 HP_ARCH_SIGRETURN(hp_os_sigreturn);
-HP_HIDDEN void hp_os_sigreturn(void);
 
 bool hp_os_set_action(int number, struct hp_sigaction action)
 {
@@ -135,4 +150,11 @@ long hp_os_send(pid_t tid, int number, int tag, void *value)
     info.si_pid = hp_os_pid();
     info.si_value.sival_ptr = value;
     return hp_syscall(SYS_rt_tgsigqueueinfo, info.si_pid, tid, number, &info);
+}
+
+void hp_os_resend(const siginfo_t *info)
+{
+    pid_t pid = hp_os_pid(), tid = hp_os_tid();
+    if (hp_syscall(SYS_rt_tgsigqueueinfo, pid, tid, info->si_signo, info))
+        hp_syscall(SYS_tgkill, pid, tid, info->si_signo);
 }

@@ -46,6 +46,12 @@ HP_COLD static hp_mark *make_mark(uintptr_t address)
     return map && hp_map_ensure(map, address, 0) ? find_mark(address) : NULL;
 }
 
+bool hp_retire_is_pending(uintptr_t block)
+{
+    const hp_mark *mark = find_mark(block);
+    return mark && hp_load(mark) == mark_for(block);
+}
+
 static size_t known_size(void *block, void (*reclaim)(void *block))
 {
     if (hp_host->size_of)

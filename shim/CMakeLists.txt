@@ -5,8 +5,14 @@ if(NOT MIMALLOC_INCLUDE_DIR OR NOT MIMALLOC_LIBRARY)
     message(FATAL_ERROR "hpshim needs mimalloc: install libmimalloc-dev")
 endif()
 
+# It is loaded at run time, so only its headers are needed here.
+find_path(LIBUNWIND_INCLUDE_DIR libunwind.h)
+if(NOT LIBUNWIND_INCLUDE_DIR)
+    message(FATAL_ERROR "hpshim needs libunwind: install libunwind-dev")
+endif()
+
 function(hp_shim_options target)
-    target_include_directories(${target} SYSTEM PRIVATE ${MIMALLOC_INCLUDE_DIR})
+    target_include_directories(${target} SYSTEM PRIVATE ${MIMALLOC_INCLUDE_DIR} ${LIBUNWIND_INCLUDE_DIR})
     # The compiler must not reason about malloc and free here, nor libc's headers rename them.
     target_compile_options(${target} PRIVATE -fno-builtin-malloc -fno-builtin-calloc
         -fno-builtin-realloc -fno-builtin-free -U_FORTIFY_SOURCE -fsemantic-interposition)

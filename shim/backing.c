@@ -2,7 +2,6 @@
 #include "backing.h"
 
 #include <mimalloc.h>
-#include <sys/auxv.h>
 
 #include "foreign.h"
 #include "os.h"
@@ -90,8 +89,8 @@ static void *alloc_large(size_t size, size_t alignment)
      * which its pages do not bear out. */
     void *block = alignment > HP_GRANULE ? mi_malloc_aligned(size | 1, alignment) : mi_malloc(size);
     /* What mimalloc adds by rounding is worth having, unless traces would read a lot of it. */
-    if (!block ||
-        hp_marks_add_large(block, hp_min(mi_usable_size(block), size + size / 4), HP_CLASS_LARGE))
+    if (!block || hp_marks_add_large(block, hp_min(mi_usable_size(block), size + size / 4),
+                                     HP_CLASS_LARGE, 0))
         return block;
     mi_free(block);
     return NULL;
@@ -135,7 +134,7 @@ static void *borrow(size_t size, size_t alignment, bool zero)
     void *block = alignment > HP_GRANULE ? hp_libc.memalign(alignment, size)
                   : zero                 ? hp_libc.calloc(1, size)
                                          : hp_libc.malloc(size);
-    if (!block || hp_marks_add_large(block, size, HP_CLASS_BORROWED))
+    if (!block || hp_marks_add_large(block, size, HP_CLASS_BORROWED, 0))
         return block;
     hp_libc.free(block);
     return NULL;
@@ -144,7 +143,7 @@ static void *borrow(size_t size, size_t alignment, bool zero)
 static void fill_with_zeros(char *block, size_t size)
 {
     if (size >= LAZY_ZERO_MIN) {
-        size_t page = getauxval(AT_PAGESZ), head = -(uintptr_t)block % page;
+        size_t page = hp_os_page_size(), head = -(uintptr_t)block % page;
         size_t middle = (size - head) / page * page;
         if (hp_os_zero(block + head, middle)) {
             memset(block, 0, head);
@@ -167,6 +166,20 @@ void *hp_backing_alloc(struct hp_shim_thread *me, size_t size, size_t alignment,
     if (zero)
         fill_with_zeros(block, size);
     return block;
+}
+
+/* The odd byte makes mimalloc leave a page's length between any two. */
+void *hp_backing_alloc_pages(struct hp_shim_thread *me, size_t length)
+{
+    if (me->leaving || !hp_backing_enter(me))
+        return NULL;
+    void *pages = mi_malloc_aligned(length + 1, hp_os_page_size());
+    if (pages && !hp_marks_cover((uintptr_t)pages, length, true)) {
+        mi_free(pages);
+        pages = NULL;
+    }
+    hp_backing_leave(me);
+    return pages;
 }
 
 void hp_backing_free(void *block, unsigned size_class)

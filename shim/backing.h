@@ -10,6 +10,9 @@ void hp_backing_start(void);
 /* A live block, or NULL. `me` may be NULL; `alignment` is a power of two. */
 void *hp_backing_alloc(struct hp_shim_thread *me, size_t size, size_t alignment, bool zero);
 
+/* Whole pages that are not marked yet, though their marks are mapped; or NULL. */
+void *hp_backing_alloc_pages(struct hp_shim_thread *me, size_t length);
+
 /* Brackets calls of hp_backing_free. False if mimalloc cannot be entered now. */
 bool hp_backing_enter(struct hp_shim_thread *me);
 void hp_backing_leave(struct hp_shim_thread *me);

@@ -2,9 +2,11 @@
 #include <errno.h>
 
 #include "backing.h"
-#include "heap.h"
+#include "check.h"
 #include "message.h"
 #include "pool.h"
+#include "sample.h"
+#include "stall.h"
 #include "stats.h"
 
 /* Pools first: one may lie inside a block of the heap. */
@@ -65,8 +67,14 @@ void hp_block_retire(const struct hp_block *block)
                                                      : hp_list_of(queue, &me->core);
     errno = saved_errno;
     hp_store(block->mark, (uint8_t)((block->seen & ~HP_STATE) | HP_FREED));
+    if (hp_sampling())
+        hp_sample_freed(block);
+    /* Watched blocks are few, so they should come back soon. */
+    size_t charge = hp_charge(block->size) + (hp_block_is_watched(block) ? HP_PAGE / 2 : 0);
     if (!list)
         hp_stats_note_leak();
-    else if (hp_list_append(list, (void *)block->start, block->size, hp_charge(block->size)))
+    else if (hp_list_append(list, (void *)block->start, block->size, charge))
         hp_list_tick(list);
+    if (hp_checking() && me)
+        hp_stall_soon(me);
 }

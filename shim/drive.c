@@ -4,6 +4,7 @@
  * records. That order matters, because a stranger may register at any time. */
 #include "ask.h"
 #include "census.h"
+#include "fork.h"
 #include "message.h"
 #include "round.h"
 
@@ -136,6 +137,18 @@ void hp_drive_unlock(uint64_t mask)
 {
     hp_release(&driving, false);
     hp_os_sigmask(SIG_SETMASK, mask);
+}
+
+void hp_drive_ask(bool (*wanted)(const struct hp_shim_thread *thread))
+{
+    uint64_t mask;
+    if (hp_fork_is_unseen() || !hp_shim_owns_memory() || !try_lock(&mask))
+        return;
+    hp_ask_prepare(0);
+    HP_FOR_EACH_THREAD (thread)
+        if (hp_thread_life(thread) == HP_RUNNING && wanted(hp_shim_of(thread)))
+            hp_ask(&hp_shim_of(thread)->roots, hp_thread_tid(thread));
+    hp_drive_unlock(mask);
 }
 
 static bool is_held_up(uint64_t round)

@@ -6,9 +6,13 @@
 #include <signal.h>
 
 #include "ask.h"
+#include "check.h"
+#include "claim.h"
 #include "next.h"
 #include "park.h"
+#include "room.h"
 #include "round.h"
+#include "unwinder.h"
 
 #define TRAMPOLINES 256
 
@@ -20,13 +24,18 @@ static _Atomic(hp_handler) handlers[TRAMPOLINES];
             each(high##c) each(high##d) each(high##e) each(high##f)
 #define ALL(each)                                                                                  \
     SIXTEEN(each, 0x0)                                                                             \
-    SIXTEEN(each, 0x1) SIXTEEN(each, 0x2) SIXTEEN(each, 0x3) SIXTEEN(each, 0x4) SIXTEEN(each, 0x5) \
-        SIXTEEN(each, 0x6) SIXTEEN(each, 0x7) SIXTEEN(each, 0x8) SIXTEEN(each, 0x9)                \
-            SIXTEEN(each, 0xa) SIXTEEN(each, 0xb) SIXTEEN(each, 0xc) SIXTEEN(each, 0xd)            \
-                SIXTEEN(each, 0xe) SIXTEEN(each, 0xf)
+    SIXTEEN(each, 0x1)                                                                             \
+    SIXTEEN(each, 0x2)                                                                             \
+    SIXTEEN(each, 0x3)                                                                             \
+    SIXTEEN(each, 0x4)                                                                             \
+    SIXTEEN(each, 0x5) SIXTEEN(each, 0x6) SIXTEEN(each, 0x7) SIXTEEN(each, 0x8) SIXTEEN(each, 0x9) \
+        SIXTEEN(each, 0xa) SIXTEEN(each, 0xb) SIXTEEN(each, 0xc) SIXTEEN(each, 0xd)                \
+            SIXTEEN(each, 0xe) SIXTEEN(each, 0xf)
 
 HP_NOINLINE static void run(int number, siginfo_t *info, void *context, size_t index)
 {
+    if (hp_checking())
+        hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
     hp_park_run_handler(hp_acquire(&handlers[index]), number, info, context);
 }
 
@@ -79,19 +88,36 @@ static uint64_t bits_of(const sigset_t *set)
     return bits;
 }
 
+static uintptr_t stand_in_for(int number, uintptr_t handler)
+{
+    return hp_shim_ready() ? hp_claim_stand_in(number, handler) : 0;
+}
+
 static int change_action(struct hp_next *next, int number, const struct sigaction *action,
                          struct sigaction *old)
 {
     struct sigaction wrapped;
+    uintptr_t handler = action ? (uintptr_t)action->sa_handler : 0;
+    uintptr_t stand_in = action ? stand_in_for(number, handler) : 0;
     if (action) {
         wrapped = *action;
-        wrapped.sa_handler = (sighandler_t)wrap((uintptr_t)action->sa_handler);
+        wrapped.sa_handler = (sighandler_t)(stand_in ? stand_in : wrap(handler));
+        if (!stand_in && wrapped.sa_handler != action->sa_handler)
+            hp_room_reserve(&wrapped);
     }
     hp_ask_yield(bit_of(number) | bits_of(action ? &action->sa_mask : NULL));
-    int result = ((__typeof__(&sigaction))hp_next_of(next))(number, action ? &wrapped : NULL, old);
-    if (result == 0 && old)
-        old->sa_handler = (sighandler_t)unwrap((uintptr_t)old->sa_handler);
-    return result;
+    if (((__typeof__(&sigaction))hp_next_of(next))(number, action ? &wrapped : NULL, old))
+        return -1;
+    if (old) {
+        hp_claim_disguise(number, old);
+        sighandler_t installed = old->sa_handler;
+        old->sa_handler = (sighandler_t)unwrap((uintptr_t)installed);
+        if (old->sa_handler != installed)
+            hp_room_conceal(old);
+    }
+    if (stand_in)
+        hp_claim_adopt(number, handler);
+    return 0;
 }
 
 #define WRAP_ACTION(name)                                                                          \
@@ -108,7 +134,13 @@ WRAP_ACTION(__sigaction)
 static uintptr_t change_handler(struct hp_next *next, int number, uintptr_t handler)
 {
     hp_ask_yield(bit_of(number));
-    return unwrap(((uintptr_t(*)(int, uintptr_t))hp_next_of(next))(number, wrap(handler)));
+    uintptr_t stand_in = stand_in_for(number, handler);
+    struct sigaction old = {.sa_handler = ((__typeof__(&signal))hp_next_of(next))(
+                                number, (sighandler_t)(stand_in ? stand_in : wrap(handler)))};
+    hp_claim_disguise(number, &old);
+    if (stand_in && old.sa_handler != SIG_ERR)
+        hp_claim_adopt(number, handler);
+    return unwrap((uintptr_t)old.sa_handler);
 }
 
 #define WRAP_SIGNAL(name)                                                                          \
@@ -126,14 +158,29 @@ WRAP_SIGNAL(sysv_signal)
 WRAP_SIGNAL(__sysv_signal)
 WRAP_SIGNAL(sigset)
 
-/* Blocking a signal is the first step of waiting for it. */
+static int change_mask(struct hp_next *next, int how, const sigset_t *set, sigset_t *old)
+{
+    sigset_t allowed;
+    /* libunwind's own "all signals" would let the shim's back in. */
+    if (hp_unwinding)
+        return 0;
+    if (set && how != SIG_UNBLOCK && hp_shim_ready()) {
+        /* Blocking a signal is the first step of waiting for it. */
+        hp_ask_yield(bits_of(set));
+        if (hp_checking()) {
+            allowed = *set;
+            hp_check_unblock(&allowed);
+            set = &allowed;
+        }
+    }
+    return ((__typeof__(&sigprocmask))hp_next_of(next))(how, set, old);
+}
+
 #define WRAP_MASK(name)                                                                            \
     HP_INTERPOSE(name);                                                                            \
     HP_EXPORT int name(int how, const sigset_t *set, sigset_t *old)                                \
     {                                                                                              \
-        if (how != SIG_UNBLOCK && hp_shim_ready())                                                 \
-            hp_ask_yield(bits_of(set));                                                            \
-        return HP_NEXT(name)(how, set, old);                                                       \
+        return change_mask(&next_##name, how, set, old);                                           \
     }
 
 WRAP_MASK(sigprocmask)

@@ -4,10 +4,15 @@
 #include <errno.h>
 
 #include "backing.h"
+#include "backtrace.h"
+#include "check.h"
 #include "fence.h"
 #include "pace.h"
 #include "round.h"
+#include "sample.h"
 #include "scan.h"
+#include "stall.h"
+#include "watch.h"
 
 struct hp_queue hp_heap_queue;
 
@@ -22,6 +27,30 @@ void hp_heap_trim(void)
     hp_backing_collect(me);
 }
 
+static void *alloc_noted(struct hp_shim_thread *me, size_t size, size_t alignment, bool zero,
+                         const struct hp_note *note)
+{
+    void *block = hp_backing_alloc(me, size + (note ? sizeof *note : 0), alignment, zero);
+    if (block && note) {
+        struct hp_block noted = {(uintptr_t)block, 0, hp_mark_at(block), HP_NOTED, NULL};
+        uint8_t live = hp_load(noted.mark);
+        noted.size = hp_marks_size(noted.mark, live);
+        *hp_heap_note(&noted) = *note;
+        hp_release(noted.mark, (uint8_t)(live | HP_NOTED));
+    }
+    return block;
+}
+
+HP_NOINLINE static void *alloc_sample(struct hp_shim_thread *me, size_t size, size_t alignment,
+                                      bool zero, const struct hp_note *note)
+{
+    struct hp_note sample = note ? *note : (struct hp_note){0};
+    sample.allocated = hp_backtrace_here();
+    void *block = hp_checking() ? hp_check_alloc(me, size, alignment, &sample) : NULL;
+    return block ? block
+                 : alloc_noted(me, size, alignment, zero, hp_options.sample ? &sample : note);
+}
+
 void *hp_heap_alloc(size_t size, size_t alignment, bool zero, const struct hp_note *note)
 {
     if (size >> HP_ADDRESS_BITS || alignment >> HP_ADDRESS_BITS) {
@@ -30,20 +59,16 @@ void *hp_heap_alloc(size_t size, size_t alignment, bool zero, const struct hp_no
     }
     int saved_errno = errno;
     struct hp_shim_thread *me = hp_shim_enter();
-    size += note ? sizeof *note : 0;
-    void *block = hp_backing_alloc(me, size, alignment, zero);
+    void *block = hp_sampling() && me && hp_sample_is_due(me)
+                      ? alloc_sample(me, size, alignment, zero, note)
+                      : alloc_noted(me, size, alignment, zero, note);
     if (hp_unlikely(!block)) {
         hp_heap_trim();
-        block = hp_backing_alloc(me, size, alignment, zero);
-    }
-    if (block && note) {
-        struct hp_block noted = {(uintptr_t)block, 0, hp_mark_at(block), HP_NOTED, NULL};
-        uint8_t live = hp_load(noted.mark);
-        noted.size = hp_marks_size(noted.mark, live);
-        *hp_heap_note(&noted) = *note;
-        hp_release(noted.mark, (uint8_t)(live | HP_NOTED));
+        block = alloc_noted(me, size, alignment, zero, note);
     }
     errno = block ? saved_errno : ENOMEM;
+    if (hp_checking() && me)
+        hp_stall_soon(me);
     return block;
 }
 
@@ -56,6 +81,8 @@ size_t hp_heap_usable_size(const struct hp_block *block)
 
 struct hp_note *hp_heap_note(const struct hp_block *block)
 {
+    if (hp_block_is_watched(block))
+        return &hp_watch_of(block)->note;
     size_t usable = hp_heap_usable_size(block);
     return usable == block->size ? NULL : (struct hp_note *)(block->start + usable);
 }
@@ -75,6 +102,9 @@ HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry ent
     if (hp_set_has(&list->hazards, (uintptr_t)entry.block) || !(cached || entered) ||
         !hp_mark_take(mark, HP_RELEASED))
         return false;
+    if (hp_sampling())
+        hp_sample_released(
+            &(struct hp_block){(uintptr_t)entry.block, entry.data, mark, seen, NULL});
     if (hp_options.poison)
         memset(entry.block, HP_POISON_BYTE, entry.data);
     if (cached) {

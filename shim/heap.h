@@ -5,11 +5,12 @@
 #include "foreign.h"
 #include "shim.h"
 
-/* Ends a block that is marked HP_NOTED. The program never sees it. */
+/* Ends a block that is marked HP_NOTED; a watched block has it in its record. The program never
+ * sees it. */
 struct hp_note {
     struct hp_pool *pool; /* a created pool, or NULL */
     uint32_t opening;     /* the pool's, so that a later one in its place is not mistaken for it */
-    uint32_t unused;
+    uint16_t allocated, freed; /* the numbers of backtraces, if it is a sample */
 };
 
 extern HP_HIDDEN struct hp_queue hp_heap_queue;

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <malloc.h>
 #include <stdlib.h>
-#include <sys/auxv.h>
 
 #include "heap.h"
 #include "next.h"
@@ -233,13 +232,13 @@ HP_EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
 HP_INTERPOSE(valloc);
 HP_EXPORT void *valloc(size_t size)
 {
-    return do_memalign(getauxval(AT_PAGESZ), size, &hp_next_allocator, CALLER);
+    return do_memalign(hp_os_page_size(), size, &hp_next_allocator, CALLER);
 }
 
 HP_INTERPOSE(pvalloc);
 HP_EXPORT void *pvalloc(size_t size)
 {
-    size_t page = getauxval(AT_PAGESZ);
+    size_t page = hp_os_page_size();
     return do_memalign(page, hp_max(size, hp_round_up(size, page)), &hp_next_allocator, CALLER);
 }
 

@@ -7,6 +7,7 @@
 #include "marks.h"
 
 #define SIZE_MARKS 8 /* six bits of the size in each, and a state of 0 */
+#define TAG_SHIFT 24
 #define LEVELS 3
 #define LEVEL_SHIFT(level) (10 + 6 * (level))
 #define ENTRIES(level) (HP_REGION_BYTES >> LEVEL_SHIFT(level))
@@ -70,14 +71,14 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
     return true;
 }
 
-bool hp_marks_add_large(void *block, size_t size, unsigned size_class)
+bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag)
 {
     uintptr_t start = (uintptr_t)block;
     if (!hp_marks_cover(start, size, true))
         return false;
     hp_mark *mark = hp_mark_at(block);
     for (unsigned i = 0; i < SIZE_MARKS; i++)
-        hp_store(mark + 1 + i, (uint8_t)(size >> 6 * i & 63));
+        hp_store(mark + 1 + i, (uint8_t)((tag << TAG_SHIFT | size) >> 6 * i & 63));
 
     unsigned level = 0;
     while (level + 1 < LEVELS && size > (size_t)1 << LEVEL_SHIFT(level + 1))
@@ -90,14 +91,25 @@ bool hp_marks_add_large(void *block, size_t size, unsigned size_class)
     return true;
 }
 
+static size_t number_after(const hp_mark *mark)
+{
+    size_t number = 0;
+    for (unsigned i = 0; i < SIZE_MARKS; i++)
+        number |= (size_t)(hp_load(mark + 1 + i) & 63) << 6 * i;
+    return number;
+}
+
 size_t hp_marks_size(const hp_mark *mark, uint8_t value)
 {
     if ((value & HP_CLASS) <= HP_SMALL_CLASSES)
         return hp_class_size[value & HP_CLASS];
-    size_t size = 0;
-    for (unsigned i = 0; i < SIZE_MARKS; i++)
-        size |= (size_t)(hp_load(mark + 1 + i) & 63) << 6 * i;
-    return size;
+    size_t number = number_after(mark);
+    return (value & HP_CLASS) == HP_CLASS_WATCHED ? number % (1 << TAG_SHIFT) : number;
+}
+
+size_t hp_marks_tag(const hp_mark *mark)
+{
+    return number_after(mark) >> TAG_SHIFT;
 }
 
 static inline bool block_holds(uintptr_t start, uintptr_t address, struct hp_block *block)

@@ -21,6 +21,7 @@ enum {
     HP_SMALL_CLASSES = 20,
     HP_CLASS_LARGE,     /* from mimalloc; its size is in the marks that follow */
     HP_CLASS_BORROWED,  /* likewise, from libc */
+    HP_CLASS_WATCHED,   /* likewise, on pages of its own; see watch.h */
     HP_NOTED = 0x20,    /* the block ends with a struct hp_note */
     HP_RELEASED = 0x3f, /* a whole mark: a block did start here */
 };
@@ -67,10 +68,17 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap);
 /* Whether there has ever been a block of the heap in the region of `address`. */
 bool hp_marks_near_heap(uintptr_t address);
 
-/* Marks a block that has no size class as live. False if memory has run out. */
-bool hp_marks_add_large(void *block, size_t size, unsigned size_class);
+/* Marks a block that has no size class as live. False if memory has run out. A watched block has
+ * a `tag`, which like its size is below 2 to the 24th; for any other that is 0. */
+bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag);
 
 size_t hp_marks_size(const hp_mark *mark, uint8_t value);
+size_t hp_marks_tag(const hp_mark *mark);
+
+static inline bool hp_block_is_watched(const struct hp_block *block)
+{
+    return hp_unlikely((block->seen & HP_CLASS) == HP_CLASS_WATCHED);
+}
 
 /* Finds the heap block, live or freed, that holds `address`. Safe in a signal handler. */
 bool hp_marks_find(uintptr_t address, struct hp_block *block);

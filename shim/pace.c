@@ -11,8 +11,11 @@
 
 #include "backing.h"
 #include "census.h"
+#include "check.h"
+#include "fork.h"
 #include "round.h"
 #include "scan.h"
+#include "stats.h"
 
 /* Backlogs, in quarters of a batch. */
 #define ASK_AT 10
@@ -41,11 +44,26 @@ static size_t backlog(const struct hp_list *list)
            less(hp_load(&list->stored_bytes), list->kept_bytes);
 }
 
+/* The child of a vfork would take its parent's threads for gone. */
+static bool may_work(const struct hp_shim_thread *me)
+{
+    return !hp_load(&me->in_allocator) && (!me->shares_memory || hp_shim_owns_memory()) &&
+           hp_fork_catch_up();
+}
+
+/* Only the kernel knows of a thread that the program has cloned with an instruction of its own. */
+static bool is_alone(void)
+{
+    if (hp_census_alone() && hp_os_task_count() > 1)
+        hp_census_note_clone();
+    return hp_census_alone();
+}
+
 /* Runs rounds until all that is stamped by now has passed, or `patience` is used up. */
 static bool run_rounds(struct hp_shim_thread *me, const struct hp_queue *ignored, uint64_t patience)
 {
     uint64_t stamp = atomic_load(&hp_rounds.opened), deadline = hp_os_now() + patience;
-    if (hp_census_alone())
+    if (is_alone())
         hp_round_alone(me, ignored);
     for (unsigned steps = 0; atomic_load(&hp_rounds.closed) < stamp + 2 && !hp_census_alone();) {
         hp_round_open();
@@ -67,7 +85,9 @@ static bool run_rounds(struct hp_shim_thread *me, const struct hp_queue *ignored
 
 static void keep_pace(struct hp_shim_thread *me, struct hp_list *list, bool full)
 {
-    size_t quarter = hp_max(hp_batch_charge(list->queue) / 4, 1), behind = backlog(list) / quarter;
+    /* Check mode has room for few blocks, and so lets few wait. */
+    size_t quarter = hp_max(hp_batch_charge(list->queue) / (hp_checking() ? 64 : 4), 1);
+    size_t behind = backlog(list) / quarter;
     bool small_pool = hp_load(&list->queue->capacity);
     bool ask = behind >= ASK_AT || (full && hp_round_is_open());
     if (behind >= ASK_AT || (full && atomic_load(&hp_rounds.opened) == list->batch_stamp))
@@ -95,12 +115,12 @@ static void keep_pace(struct hp_shim_thread *me, struct hp_list *list, bool full
 static void tick(struct hp_list *list, bool full)
 {
     struct hp_shim_thread *me = hp_shim_of(list->thread);
-    if (hp_load(&me->in_allocator))
+    if (!may_work(me))
         return;
     me->in_handler = false;
     if (!hp_load(&me->roots.has_freed))
         hp_store(&me->roots.has_freed, true);
-    if (!hp_census_alone()) {
+    if (!(full ? is_alone() : hp_census_alone())) {
         keep_pace(me, list, full);
     } else if (full) {
         hp_round_alone(me, NULL);
@@ -112,11 +132,17 @@ static void tick(struct hp_list *list, bool full)
 
 static bool flush(struct hp_thread *self, const struct hp_queue *queue)
 {
-    return run_rounds(hp_shim_of(self), queue, 2 * LONGEST_WAIT);
+    return may_work(hp_shim_of(self)) && run_rounds(hp_shim_of(self), queue, 2 * LONGEST_WAIT);
 }
 
 const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed, tick, flush,
                                 &hp_rounds.least_batch};
+
+void hp_pace_refresh(struct hp_shim_thread *me)
+{
+    if (may_work(me) && hp_stats_of_process().pending)
+        run_rounds(me, NULL, 10 * IDLE_WAIT);
+}
 
 /* Nothing says whether the call ahead will block for long, so this may take a twentieth of the
  * thread's time, with a little credit for one that seldom needs it. */
@@ -124,7 +150,7 @@ void hp_pace_settle(struct hp_shim_thread *me)
 {
     enum { SHARE = 20, CREDIT = 20 * HP_MS };
     uint64_t start = hp_os_now();
-    if (me->in_handler || hp_load(&me->in_allocator) || start < me->settle_after)
+    if (me->in_handler || start < me->settle_after || !may_work(me))
         return;
     int saved_errno = errno;
     me->settle = false;

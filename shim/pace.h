@@ -9,4 +9,7 @@ extern HP_HIDDEN const struct hp_gate hp_gate;
 /* Gives back what a thread would otherwise go idle with. Called when `me->settle` is set. */
 HP_COLD void hp_pace_settle(struct hp_shim_thread *me);
 
+/* Runs rounds for a moment, so that what is known of each thread's pins is up to date. */
+void hp_pace_refresh(struct hp_shim_thread *me);
+
 #endif

@@ -29,8 +29,11 @@
  * open round sees the argument on the creator's stack and a later one sees it in the record. */
 #include "round.h"
 
+#include "check.h"
 #include "hazards.h"
 #include "message.h"
+#include "stall.h"
+#include "where.h"
 
 /* A batch should take ten times as long to free as a round takes, within limits: it is memory
  * that is held back. These are rough costs in nanoseconds, and the charge that one pays for. */
@@ -152,17 +155,24 @@ HP_NOINLINE static bool spill_and_answer(struct hp_roots *roots, const struct hp
 void hp_round_answer(struct hp_shim_thread *me, const struct hp_queue *ignored)
 {
     uint64_t round;
-    if (is_due(&me->roots, &round))
+    /* A parked call may free too. The driver answers for it, and two answers must not overlap. */
+    if (hp_load(&me->roots.stance) < HP_PARKED && is_due(&me->roots, &round))
         spill_and_answer(&me->roots, ignored, 0);
 }
 
 void hp_round_answer_signal(struct hp_roots *roots, const ucontext_t *context)
 {
     uint64_t round;
-    if (!is_due(roots, &round))
-        return;
-    hp_trace_begin(&roots->trace, round);
-    answer(&roots->trace, roots, 0, context, NULL);
+    if (is_due(roots, &round)) {
+        hp_trace_begin(&roots->trace, round);
+        answer(&roots->trace, roots, 0, context, NULL);
+    }
+    if (roots->thread)
+        hp_where_answer(hp_shim_of(roots->thread), context);
+    if (hp_checking()) {
+        hp_check_unblock(&((ucontext_t *)context)->uc_sigmask);
+        hp_stall((ucontext_t *)context);
+    }
 }
 
 /* The only holder of blocks is the tracer itself, so the first of the two rounds adds nothing. */

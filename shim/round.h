@@ -51,6 +51,8 @@ void hp_round_halt(const char *why);
 /* Works towards closing the open round without waiting. With `ask`, threads that are running and
  * have not answered get a signal. It does nothing while another thread is the driver. */
 void hp_drive(struct hp_shim_thread *me, bool ask);
+/* Sends the signal to the running threads that `wanted` picks, unless another is the driver. */
+void hp_drive_ask(bool (*wanted)(const struct hp_shim_thread *thread));
 /* Makes the caller the driver, with signals blocked; waits for that if need be. */
 uint64_t hp_drive_lock(void);
 void hp_drive_unlock(uint64_t mask);

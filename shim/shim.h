@@ -5,7 +5,6 @@
 #include "cache.h"
 #include "list.h"
 #include "options.h"
-#include "report.h"
 #include "roots.h"
 
 #define HP_EXPORT __attribute__((visibility("default")))
@@ -27,6 +26,10 @@ struct hp_shim_thread {
         uintptr_t sp, pc;
         uint64_t at;
     } interrupted; /* where a handler of the program's last returned to a failed call */
+
+    uint64_t random;
+
+    _Atomic uint32_t where; /* where.c's; written by the thread, or by one that dumps */
 
     /* Written by the thread, read before a fork. */
     atomic_bool in_allocator;
@@ -69,12 +72,15 @@ static inline struct hp_shim_thread *hp_shim_enter(void)
     return hp_likely(hp_self) || hp_shim_ready() ? hp_shim_of(hp_thread_self()) : NULL;
 }
 
+static inline uint64_t hp_shim_random(struct hp_shim_thread *me)
+{
+    me->random = me->random * UINT64_C(6364136223846793005) + (uintptr_t)me + 1;
+    return me->random >> 24;
+}
+
 /* False in the child of a vfork, which runs in its parent's memory. */
 bool hp_shim_owns_memory(void);
 
-void hp_shim_report(struct hp_report *report);
-void hp_shim_report_thread(struct hp_report *report, struct hp_thread *thread);
-const char *hp_shim_thread_state(const struct hp_thread *thread);
 /* Whether the program's malloc leads here. */
 bool hp_shim_is_active(void);
 

@@ -7,12 +7,20 @@
 #include "ask.h"
 #include "backing.h"
 #include "census.h"
+#include "check.h"
+#include "claim.h"
 #include "core.h"
 #include "create.h"
 #include "dump.h"
+#include "fork.h"
+#include "live.h"
 #include "next.h"
 #include "pool.h"
 #include "round.h"
+#include "sample.h"
+#include "select.h"
+#include "status.h"
+#include "unwinder.h"
 
 atomic_bool hp_shim_started;
 bool hp_automatic;
@@ -31,26 +39,44 @@ static size_t size_of(const void *pointer)
     return hp_block_find((uintptr_t)pointer, &block) ? block.size : 0;
 }
 
+static void thread_claimed(struct hp_thread *thread)
+{
+    hp_create_claimed(thread);
+    hp_store(&hp_shim_of(thread)->where, 0);
+    hp_select_prepare(&hp_shim_of(thread)->cache);
+    /* The caller is making a thread. A dump will say where that is, perhaps from a handler, where
+     * it is too late to load anything. */
+    if (hp_self && hp_options.stats[0])
+        hp_unwinder_load();
+}
+
 static const struct hp_host host = {
     .thread_size = sizeof(struct hp_shim_thread),
-    .thread_claimed = hp_create_claimed,
+    .thread_claimed = thread_claimed,
     .thread_entered = hp_create_entered,
     .thread_exiting = hp_create_exiting,
     .size_of = size_of,
     .is_active = hp_shim_is_active,
-    .thread_state = hp_shim_thread_state,
-    .report_thread = hp_shim_report_thread,
-    .report = hp_shim_report,
+    .prepare_dump = hp_status_prepare_dump,
+    .wants_dump = hp_status_wants_dump,
+    .add_pins = hp_status_add_pins,
+    .thread_state = hp_status_thread_state,
+    .report_totals = hp_status_report_totals,
+    .report_thread = hp_status_report_thread,
+    .report_details = hp_status_report_details,
 };
 
 static void before_fork(void)
 {
+    hp_fork_catch_up();
     hp_shim_enter();
     hp_backing_before_fork();
+    hp_unwinder_before_fork();
 }
 
 static void in_parent(void)
 {
+    hp_unwinder_after_fork();
     hp_backing_after_fork(false);
 }
 
@@ -79,6 +105,15 @@ static void in_child(void)
     hp_ranges_after_fork();
     hp_census_after_fork();
     hp_drive_after_fork();
+    hp_unwinder_after_fork();
+    if (hp_checking())
+        hp_check_after_fork();
+}
+
+static void in_forked_child(void)
+{
+    hp_fork_in_child();
+    hp_live_start();
 }
 
 static void start(void)
@@ -87,13 +122,17 @@ static void start(void)
     hp_foreign_start();
     hp_options_load();
     hp_automatic = hp_options.mode != HP_MODE_EXPLICIT;
+    hp_select_start();
+    hp_status_start();
     hp_core_start(&host);
     hp_heap_start();
+    hp_fork_start(in_child);
     if (hp_automatic) {
         hp_roots_start();
         hp_census_start();
         hp_ask_start();
     }
+    hp_claim_start();
 }
 
 bool hp_shim_start(void)
@@ -130,12 +169,19 @@ __attribute__((constructor)) static void load(void)
     int saved_errno = errno;
     hp_shim_enter();
     hp_next_resolve_all();
-    pthread_atfork(before_fork, in_parent, in_child);
+    pthread_atfork(before_fork, in_parent, in_forked_child);
+    if (hp_sampling() || hp_select_is_by_origin())
+        hp_unwinder_load();
+    hp_live_start();
     errno = saved_errno;
 }
 
 __attribute__((destructor)) static void unload(void)
 {
+    hp_live_stop();
+    hp_select_review();
+    if (hp_options.stats[0])
+        hp_dump_prepare();
     hp_dump_last("exit", 0);
 }
 

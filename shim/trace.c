@@ -1,7 +1,7 @@
 /* Follows pointers from a thread's roots. round.c has the argument for what is followed. */
 #include "trace.h"
 
-#include "heap.h"
+#include "watch.h"
 
 /* A chain gets HP_TRACE blocks from each root. Where the blocks branch, a trace may take this
  * many times more, in all, as long as it stays within that depth. Depth alone would be no limit:
@@ -54,8 +54,8 @@ static void add(struct hp_trace *trace, struct hp_found_list *list, const struct
     if (list->count == list->capacity && !grow(list))
         trace->failed = true;
     else
-        list->items[list->count++] =
-            (struct hp_found){block->start, block->size, trace->via, freed, guarded};
+        list->items[list->count++] = (struct hp_found){
+            block->start, block->size, trace->via, freed, guarded, hp_block_is_watched(block)};
 }
 
 /* Returns false if the block has been released: then no thread has a right to it. */
@@ -155,21 +155,12 @@ bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum h
 
 static void read_block(struct hp_trace *trace, struct hp_found block)
 {
+    struct hp_watch *watch = hp_unlikely(block.watched) ? hp_watch_open(block.start) : NULL;
     trace->blocks_read++;
     hp_trace_read(trace, block.start, block.start + block.size,
                   block.guarded ? HP_MAY_HAVE_GUARDS : HP_READABLE);
-}
-
-static void note_pins(struct hp_pins *pins, struct hp_pin pin)
-{
-    pins->total += pin.blocks;
-    for (size_t i = 0; i < hp_countof(pins->top); i++) {
-        if (pin.blocks > pins->top[i].blocks) {
-            struct hp_pin lesser = pins->top[i];
-            pins->top[i] = pin;
-            pin = lesser;
-        }
-    }
+    if (watch)
+        hp_watch_close(watch, hp_watch_was_armed(watch));
 }
 
 /* Breadth first, so that a cut spares the blocks nearest to the root. */
@@ -192,7 +183,7 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
         hp_set_clear(&trace->seen);
     }
     if (trace->pinned)
-        note_pins(&trace->pins, (struct hp_pin){root.start, trace->pinned, root.via});
+        hp_pins_add(&trace->pins, (struct hp_pin){root.start, trace->pinned, root.via});
 }
 
 bool hp_trace_follow(struct hp_trace *trace)

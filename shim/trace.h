@@ -5,16 +5,7 @@
 
 #include "list.h"
 #include "os.h"
-
-/* Where a root was found. From HP_VIA_HAZARD on, the number of a slot or guard is added. */
-enum hp_via {
-    HP_VIA_STACK,
-    HP_VIA_REGISTER,
-    HP_VIA_TLS,
-    HP_VIA_RANGE,
-    HP_VIA_ARGUMENT,
-    HP_VIA_HAZARD
-};
+#include "pins.h"
 
 /* How far memory can be trusted to be there. */
 enum hp_trust {
@@ -24,22 +15,13 @@ enum hp_trust {
     HP_ENDS_AT_A_HOLE,  /* likewise, and nothing beyond the first hole matters */
 };
 
-/* The roots that pinned the most. */
-struct hp_pins {
-    size_t total;
-    struct hp_pin {
-        uintptr_t address;
-        size_t blocks;
-        uint32_t via;
-    } top[4];
-};
-
 struct hp_found {
     uintptr_t start;
     size_t size;
     uint32_t via;
     bool freed;
     bool guarded;
+    bool watched;
 };
 
 struct hp_found_list {

@@ -1,0 +1,136 @@
+/* The thread that dumps from a running program, and the dump of a dying one. The thread takes no
+ * lock and does not allocate, so it goes on while the program is wedged. */
+#include "live.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <time.h>
+
+#include "dump.h"
+#include "message.h"
+#include "options.h"
+
+#define STACK_SIZE (256 * HP_KIB)
+/* How often the thread looks whether it is the last. */
+#define LONGEST_SLEEP (250 * HP_MS)
+
+static sem_t wake;
+static atomic_bool requested, stopping;
+static pthread_t thread;
+static _Atomic pid_t process; /* that the thread runs in */
+
+static struct timespec timespec_of(uint64_t ns)
+{
+    return (struct timespec){(time_t)(ns / HP_SECOND), (long)(ns % HP_SECOND)};
+}
+
+/* A process whose main thread has called pthread_exit ends with its last thread. */
+static bool is_last_thread(void)
+{
+    struct hp_task first;
+    return hp_os_task_count() == 2 && hp_os_task(hp_os_pid(), &first) && first.zombie;
+}
+
+static void dump(const char *reason)
+{
+    hp_dump_prepare();
+    hp_dump(reason, 0);
+}
+
+static void *run(void *unused)
+{
+    uint64_t interval = hp_options.stats_interval;
+    uint64_t due = interval ? hp_os_now() + interval : UINT64_MAX;
+    prctl(PR_SET_NAME, "hpshim-stats");
+    while (!is_last_thread()) {
+        struct timespec until = timespec_of(hp_min(due, hp_os_now() + LONGEST_SLEEP));
+        sem_clockwait(&wake, CLOCK_MONOTONIC, &until);
+        if (atomic_exchange(&requested, false))
+            dump("signal");
+        if (atomic_load(&stopping))
+            break;
+        if (hp_os_now() >= due) {
+            dump("interval");
+            due = hp_max(due + interval, hp_os_now() + interval / 2);
+        }
+    }
+    return unused;
+}
+
+void hp_live_start(void)
+{
+    if (!hp_options.stats_interval && !hp_options.stats_signal)
+        return;
+    /* The thread takes glibc's two signals and the one for dumps, and none of the program's. */
+    uint64_t taken = HP_SIGNAL_BIT(HP_SIGSETXID - 1) | HP_SIGNAL_BIT(HP_SIGSETXID) |
+                     (hp_options.stats_signal ? HP_SIGNAL_BIT(hp_options.stats_signal) : 0);
+    sem_init(&wake, 0, 0);
+    hp_store(&stopping, false);
+    uint64_t mask = hp_os_sigmask(SIG_SETMASK, ~taken);
+    int error = pthread_create(&thread, NULL, run, NULL);
+    hp_os_sigmask(SIG_SETMASK, mask);
+    atomic_store(&process, error ? 0 : hp_os_pid());
+    if (error)
+        hp_warn("HP_STATS_INTERVAL, HP_STATS_SIGNAL: cannot start the thread that dumps: %s",
+                strerrordesc_np(error));
+}
+
+void hp_live_stop(void)
+{
+    if (!atomic_load(&process) || atomic_load(&process) != hp_os_pid() ||
+        pthread_equal(thread, pthread_self()) || atomic_exchange(&stopping, true))
+        return;
+    sem_post(&wake);
+    /* It may be writing to a pipe that nobody reads. */
+    struct timespec until = timespec_of(hp_os_wall_time() + 2 * HP_SECOND);
+    pthread_timedjoin_np(thread, NULL, &until);
+}
+
+bool hp_live_wants(int number)
+{
+    const uint64_t harmless = HP_SIGNAL_BIT(SIGCHLD) | HP_SIGNAL_BIT(SIGCONT) |
+                              HP_SIGNAL_BIT(SIGURG) | HP_SIGNAL_BIT(SIGWINCH) |
+                              HP_SIGNAL_BIT(SIGTSTP) | HP_SIGNAL_BIT(SIGTTIN) |
+                              HP_SIGNAL_BIT(SIGTTOU);
+    const uint64_t out_of_reach = HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP) |
+                                  HP_SIGNAL_BIT(HP_SIGSETXID - 1) | HP_SIGNAL_BIT(HP_SIGSETXID);
+    return hp_options.stats[0] && number > 0 && number < NSIG && number != hp_options.signal &&
+           (number == hp_options.stats_signal ||
+            !((harmless | out_of_reach) & HP_SIGNAL_BIT(number)));
+}
+
+void hp_live_request(void)
+{
+    int saved_errno = errno;
+    atomic_store(&requested, true);
+    if (atomic_load(&process))
+        sem_post(&wake);
+    errno = saved_errno;
+}
+
+static void dump_fatal(void *number)
+{
+    hp_dump_last("fatal", *(int *)number);
+}
+
+void hp_live_die(const siginfo_t *info, ucontext_t *context)
+{
+    int number = info->si_signo;
+    /* The kernel spares the first process of a container the signals that it does not handle. */
+    if (hp_os_pid() == 1 && (info->si_code <= 0 || info->si_code == SI_KERNEL) &&
+        number != SIGSEGV && number != SIGBUS && number != SIGTRAP)
+        return;
+    /* The handler's own stack may be a small one. */
+    char *stack = hp_os_map(STACK_SIZE);
+    if (stack) {
+        hp_os_call_on(dump_fatal, &number, stack + STACK_SIZE);
+        hp_os_unmap(stack, STACK_SIZE);
+    }
+    hp_os_set_action(number, (struct hp_sigaction){0});
+    /* sigsuspend and its kin may have let the signal in only for the time of the call. */
+    sigdelset(&context->uc_sigmask, number);
+    hp_os_resend(info);
+}

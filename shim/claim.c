@@ -1,0 +1,88 @@
+/* The handler of the claimed signals, and the actions that it stands in for. */
+#include "claim.h"
+
+#include "check.h"
+#include "live.h"
+#include "park.h"
+
+/* Written by whoever changes the signal's action, as the kernel's is. */
+static struct hp_sigaction theirs[NSIG];
+
+static bool is_function(hp_handler handler)
+{
+    return (uintptr_t)handler > (uintptr_t)SIG_IGN;
+}
+
+static void pass_on(int number, siginfo_t *info, ucontext_t *context)
+{
+    struct hp_sigaction action = theirs[number];
+    uint64_t mask;
+    memcpy(&mask, &context->uc_sigmask, sizeof mask);
+    if (action.flags & SA_RESETHAND)
+        theirs[number].handler = NULL;
+    mask |= action.mask & ~(hp_checking() ? HP_CHECK_SIGNALS : 0);
+    hp_os_sigmask(SIG_SETMASK, mask | (action.flags & SA_NODEFER ? 0 : HP_SIGNAL_BIT(number)));
+    hp_park_run_handler(action.handler, number, info, context);
+}
+
+static void on_signal(int number, siginfo_t *info, void *context)
+{
+    bool dump = number == hp_options.stats_signal;
+    if (hp_checking() && hp_check_signal(info, context))
+        return;
+    if (dump)
+        hp_live_request();
+    if (is_function(theirs[number].handler))
+        pass_on(number, info, context);
+    else if (!dump && (!theirs[number].handler || info->si_code > 0)) /* no fault is ignored */
+        hp_live_die(info, context);
+    else if (hp_me())
+        hp_park_resume_call(hp_me(), context);
+}
+
+/* The child of a vfork shares the table, so it gets what it asks for. */
+uintptr_t hp_claim_stand_in(int number, uintptr_t handler)
+{
+    if (!hp_live_wants(number) || handler == (uintptr_t)SIG_ERR || handler == (uintptr_t)SIG_HOLD)
+        return 0;
+    bool always = number == hp_options.stats_signal ||
+                  (hp_checking() && HP_CHECK_SIGNALS & HP_SIGNAL_BIT(number));
+    return (always || handler == (uintptr_t)SIG_DFL) && hp_shim_owns_memory() ? (uintptr_t)on_signal
+                                                                              : 0;
+}
+
+void hp_claim_adopt(int number, uintptr_t handler)
+{
+    struct hp_sigaction action;
+    hp_os_get_action(number, &action);
+    action.handler = (hp_handler)handler;
+    theirs[number] = action;
+    action.flags = is_function(action.handler)
+                       ? (action.flags & ~(unsigned long)(SA_RESETHAND | SA_NODEFER)) | SA_SIGINFO
+                       : HP_HANDLER_FLAGS;
+    action.restorer = is_function(action.handler) ? action.restorer : NULL;
+    action.handler = on_signal;
+    action.mask = UINT64_MAX;
+    hp_os_set_action(number, action);
+}
+
+void hp_claim_disguise(int number, struct sigaction *action)
+{
+    if (action->sa_sigaction != on_signal)
+        return;
+    action->sa_sigaction = theirs[number].handler;
+    action->sa_flags = (int)theirs[number].flags;
+    action->sa_restorer = theirs[number].restorer;
+    memcpy(&action->sa_mask, &theirs[number].mask, sizeof theirs[number].mask);
+}
+
+void hp_claim_start(void)
+{
+    struct hp_sigaction action;
+    for (int number = 1; number < NSIG; number++)
+        if (hp_live_wants(number) && hp_os_get_action(number, &action) &&
+            hp_claim_stand_in(number, (uintptr_t)action.handler))
+            hp_claim_adopt(number, (uintptr_t)action.handler);
+    if (hp_checking())
+        hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
+}

@@ -1,0 +1,21 @@
+/* HP_SAMPLE and check mode: the allocations whose backtraces are kept, and their sites. */
+#ifndef HP_SAMPLE_H
+#define HP_SAMPLE_H
+
+#include "heap.h"
+
+static inline bool hp_sampling(void)
+{
+    return hp_unlikely(hp_options.sample || hp_options.mode == HP_MODE_CHECK);
+}
+
+/* Whether the thread's next allocation is a sample. */
+bool hp_sample_is_due(struct hp_shim_thread *me);
+
+/* These do nothing for a block that is no sample. */
+void hp_sample_freed(const struct hp_block *block);
+void hp_sample_released(const struct hp_block *block);
+
+void hp_sample_report(struct hp_report *report);
+
+#endif
