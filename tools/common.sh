@@ -57,7 +57,7 @@ build_targets() {
 build_product() {
     [[ -e $build/CMakeCache.txt ]] || local fresh=-DBUILD_TESTING=OFF
     quietly cmake -S "$root" -B "$build" ${fresh:+"$fresh"}
-    build_targets hpshim hpshim-command hp hp-static
+    build_targets hpshim-product
 }
 
 # The runs must not depend on the caller's settings.
