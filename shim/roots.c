@@ -18,6 +18,7 @@ extern void *__libc_stack_end;
 
 /* Written once, at start. */
 static size_t tls_size, descriptor_size, main_stack_limit;
+static const uintptr_t *first_vector; /* the loader's own, which is never freed */
 
 void hp_roots_start(void)
 {
@@ -30,6 +31,8 @@ void hp_roots_start(void)
     size_t alignment;
     get_tls(&tls_size, &alignment);
     descriptor_size = *descriptor;
+    if (hp_os_tid() == hp_os_pid())
+        first_vector = hp_arch_dtv(hp_arch_thread_pointer());
 
     struct rlimit limit = {0};
     getrlimit(RLIMIT_STACK, &limit);
@@ -124,19 +127,31 @@ static uintptr_t add_signal_frame(struct hp_trace *trace, struct hp_roots *roots
     return sp;
 }
 
+/* Libraries that were loaded later keep theirs in heap blocks, which the vector names. Its entries
+ * have two words, and the one before the first holds their number. glibc frees a vector that the
+ * thread still points to, when it grows and when a detached thread exits. */
+HP_RACY static void add_late_thread_locals(struct hp_trace *trace, const uintptr_t *vector)
+{
+    enum { MOST_ENTRIES = 4096 };
+    struct hp_block block;
+    bool stays = vector == first_vector ||
+                 (hp_marks_find((uintptr_t)vector, &block) && !(block.seen & HP_FREED));
+    uintptr_t entries = 0, count_at = (uintptr_t)(vector - 2);
+    if (stays || (hp_os_copy(&entries, count_at, sizeof entries) < 0 && hp_os_readable(count_at)))
+        entries = vector[-2];
+    hp_trace_span(trace, (uintptr_t)(vector + 2),
+                  (uintptr_t)(vector + 2 + 2 * hp_min(entries, MOST_ENTRIES)),
+                  stays ? HP_READABLE : HP_MAY_VANISH, HP_VIA_TLS);
+}
+
 HP_RACY static void add_thread_locals(struct hp_trace *trace, const struct hp_roots *roots)
 {
     size_t size = tls_size;
     uintptr_t low = hp_arch_static_tls(roots->thread_pointer, &size, descriptor_size);
     /* A stranger may have been cloned with any thread pointer at all. */
     hp_trace_span(trace, low, low + size, roots->thread ? HP_READABLE : HP_MAY_VANISH, HP_VIA_TLS);
-    if (!roots->thread)
-        return;
-    /* Libraries that were loaded later keep theirs in heap blocks, which the vector names. Its
-     * entries have two words, and the one before the first holds their number. */
-    const uintptr_t *vector = hp_arch_dtv(roots->thread_pointer);
-    hp_trace_span(trace, (uintptr_t)(vector + 2), (uintptr_t)(vector + 2 + 2 * vector[-2]),
-                  HP_READABLE, HP_VIA_TLS);
+    if (roots->thread)
+        add_late_thread_locals(trace, hp_arch_dtv(roots->thread_pointer));
 }
 
 void hp_roots_add_context(struct hp_trace *trace, const ucontext_t *context)
