@@ -15,8 +15,8 @@
 #include "park.h"
 #include "round.h"
 
-/* In si_errno of the shim's signals. */
-#define TAG 0x4850
+/* In the high bits of the value that the shim's signals carry. */
+#define TAG ((uintptr_t)0x4850 << 48)
 /* A thread has not answered the chosen signal for so long that it must have it blocked. */
 #define CHOSEN_PATIENCE (20 * HP_MS)
 
@@ -24,11 +24,39 @@ static _Atomic int current = HP_SIGSETXID; /* the driver's to change */
 static _Atomic(hp_handler) glibc_handler;
 /* The driver's. Go runs its code on stacks that have no room for a signal frame. */
 static unsigned long stack_flag = SA_ONSTACK;
+static int skew; /* what is added to a real-time signal to send it; written once, at start */
+
+/* Ignoring a signal discards it wherever it is pending. */
+static void discard(int number, struct hp_sigaction then)
+{
+    hp_os_set_action(number, (struct hp_sigaction){.handler = (hp_handler)(uintptr_t)SIG_IGN});
+    hp_os_set_action(number, then);
+}
+
+/* qemu-user moves the real-time signals up by two, past those of its own libc, but in version 7
+ * not when it queues one. Its libc ignores the probe then. */
+static void measure_skew(void)
+{
+    struct hp_sigaction action;
+    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    hp_os_get_action(HP_SIGSETXID, &action);
+    hp_os_send(hp_os_tid(), HP_SIGSETXID, 0, NULL);
+    skew = hp_os_sigpending() & HP_SIGNAL_BIT(HP_SIGSETXID) ? 0 : 2;
+    discard(HP_SIGSETXID, action);
+    hp_os_sigmask(SIG_SETMASK, mask);
+}
+
+static long queue_signal(pid_t tid, int number, uintptr_t value)
+{
+    return hp_os_send(tid, number + (number >= HP_SIGSETXID ? skew : 0), 0, (void *)value);
+}
 
 void hp_ask_start(void)
 {
     struct hp_sigaction action;
     int chosen = hp_options.signal;
+    if (hp_census_emulated())
+        measure_skew();
     /* What the program has inherited is a use of the signal too. */
     if (chosen && hp_os_get_action(chosen, &action) && !action.handler &&
         !(hp_os_sigmask(SIG_BLOCK, 0) & HP_SIGNAL_BIT(chosen)))
@@ -65,22 +93,37 @@ static void pass_on(int number, siginfo_t *info, void *context)
     if (number == SIGURG || number == SIGWINCH)
         return;
     hp_os_set_action(number, (struct hp_sigaction){0});
-    hp_os_send(hp_os_tid(), number, 0, NULL);
+    queue_signal(hp_os_tid(), number, 0);
 }
 
 static bool is_ours(const siginfo_t *info)
 {
-    return info->si_code == SI_QUEUE && info->si_errno == TAG && info->si_pid == hp_os_pid();
+    uintptr_t value = (uintptr_t)info->si_value.sival_ptr;
+    return info->si_code == SI_QUEUE && value - hp_address(value) == TAG &&
+           info->si_pid == hp_os_pid();
+}
+
+/* Once RLIMIT_SIGPENDING is reached, a classic signal arrives with no sender and no value. */
+static bool has_lost_its_value(const siginfo_t *info)
+{
+    if (info->si_signo >= HP_SIGSETXID || info->si_code != SI_USER || info->si_pid)
+        return false;
+    uint32_t stance = hp_self ? atomic_load(&hp_me()->roots.stance) : HP_ASKED;
+    return stance == HP_ASKING || stance == HP_ASKED;
 }
 
 /* The handler. A stranger may have no thread-local storage of its own, so none is used for one. */
 static void on_signal(int number, siginfo_t *info, void *context)
 {
-    if (!is_ours(info)) {
+    struct hp_roots *roots = NULL;
+    if (is_ours(info))
+        roots = (struct hp_roots *)hp_address((uintptr_t)info->si_value.sival_ptr);
+    else if (!has_lost_its_value(info))
         pass_on(number, info, context);
+    else if (hp_self && hp_thread_tid(hp_self) == hp_os_tid())
+        roots = &hp_me()->roots;
+    if (!roots)
         return;
-    }
-    struct hp_roots *roots = info->si_value.sival_ptr;
     if (!roots->thread) {
         if (atomic_exchange(&roots->busy, true))
             return;
@@ -114,7 +157,7 @@ void hp_ask_receive(struct hp_roots *roots)
     while (hp_os_sigpending() & bit &&
            hp_arch_syscall(SYS_rt_sigtimedwait, (long)&bit, (long)&info,
                            (long)&(struct timespec){0}, sizeof bit, 0, 0) == number)
-        if (!is_ours(&info))
+        if (!is_ours(&info) && !has_lost_its_value(&info))
             pass_on(number, &info, NULL);
     atomic_compare_exchange_strong(&roots->stance, &asked, HP_ACTIVE);
 }
@@ -133,11 +176,8 @@ static void give_up_chosen(void)
     int chosen = atomic_exchange(&current, HP_SIGSETXID);
     if (chosen == HP_SIGSETXID)
         return;
-    if (hp_os_get_action(chosen, &action) && action.handler == on_signal) {
-        /* Ignoring a signal discards it wherever it is pending. */
-        hp_os_set_action(chosen, (struct hp_sigaction){.handler = (hp_handler)(uintptr_t)SIG_IGN});
-        hp_os_set_action(chosen, (struct hp_sigaction){0});
-    }
+    if (hp_os_get_action(chosen, &action) && action.handler == on_signal)
+        discard(chosen, (struct hp_sigaction){0});
     forget_requests();
 }
 
@@ -203,7 +243,7 @@ bool hp_ask(struct hp_roots *roots, pid_t tid)
     if (!atomic_compare_exchange_strong(&roots->stance, &stance, HP_ASKING))
         return true;
     hp_race_point();
-    long result = hp_os_send(tid, hp_ask_signal(), TAG, roots);
+    long result = queue_signal(tid, hp_ask_signal(), TAG | (uintptr_t)roots);
     stance = HP_ASKING;
     atomic_compare_exchange_strong(&roots->stance, &stance, result ? HP_ACTIVE : HP_ASKED);
     hp_count(&hp_rounds.signals, result == 0);

@@ -31,6 +31,11 @@ bool hp_census_alone(void)
     return __libc_single_threaded && !hp_load(&cloned);
 }
 
+bool hp_census_emulated(void)
+{
+    return emulated;
+}
+
 void hp_census_note_clone(void)
 {
     atomic_store(&cloned, true);

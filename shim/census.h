@@ -11,6 +11,8 @@ void hp_census_after_fork(void);
 
 /* Whether the caller is certainly the only thread. It makes no system call. */
 bool hp_census_alone(void);
+/* Whether the process runs in an emulator such as qemu-user. */
+bool hp_census_emulated(void);
 /* The program has called clone, so glibc does not know all its threads. */
 void hp_census_note_clone(void);
 

@@ -1,6 +1,7 @@
 /* Whatever a program does with signals, it sees only its own, and reclamation goes on. */
 #include <poll.h>
 #include <spawn.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
@@ -119,6 +120,17 @@ static void chosen_signal_still_kills(void)
 {
     keep_busy_beside_churn();
     raise(SIGUSR2);
+}
+
+static void no_room_for_queued_signals(void)
+{
+    EXPECT(setrlimit(RLIMIT_SIGPENDING, &(struct rlimit){0, 0}) == 0);
+    pthread_t busy = spawn(stay_busy);
+    await_stage(HOLDING);
+    while (statistic("signals_sent") == 0)
+        churn(1000);
+    stage = DONE;
+    join(busy);
 }
 
 static bool is_caught(int number)
@@ -272,6 +284,7 @@ const struct test tests[] = {
     HOLDS(inherited_mask_and_dispositions),
     HOLDS(inherited_mask_and_dispositions, CHOSEN),
     SAME(chosen_signal_still_kills, CHOSEN, .status = -SIGUSR2),
+    CASE(no_room_for_queued_signals, CHOSEN),
     CASE(chosen_signal_is_used, CHOSEN),
     CASE(explicit_mode_installs_nothing, .env = "HP_MODE=explicit"),
     CASE(explicit_mode_installs_nothing, .env = "HP_MODE=explicit HP_SIGNAL=USR2"),
