@@ -26,6 +26,26 @@ static void expect_nothing_below_the_stack(void)
         EXPECT(area[i] == 0);
 }
 
+static void spin_and_nap(int number)
+{
+    for (double start = seconds(); seconds() - start < 0.05;)
+        continue;
+    EXPECT(usleep(1) == 0);
+}
+
+static void raise_on_small_stack(void)
+{
+    spin_and_nap(0); /* binds the symbols, which takes more stack than there will be */
+    install_stack_for_one_frame(spin_and_nap, 0);
+    EXPECT(raise(SIGUSR1) == 0 && raise(SIGUSR1) == 0);
+    expect_nothing_below_the_stack();
+}
+
+static void room_for_one_frame(void)
+{
+    beside_churn(raise_on_small_stack);
+}
+
 /* The least that the kernel accepts. The program itself never takes a signal there. */
 HOLDER(room_for_no_frame)
 {
@@ -65,6 +85,7 @@ static void masks_read_back(void)
 }
 
 const struct test tests[] = {
+    SAME(room_for_one_frame), CASE(room_for_one_frame, .env = "HP_SIGNAL=USR2"),
     HOLDS(room_for_no_frame), HOLDS(after_longjmp_from_a_small_stack),
     SAME(masks_read_back),    {0},
 };

@@ -143,6 +143,16 @@ static void bare_child_starts_threads(void)
     in_bare_children(hold_beside_new_threads, 2);
 }
 
+static void bare_child_forgets_other_threads(void)
+{
+    plant(VICTIM_SIZE);
+    spawn(hold_blocked);
+    await_stage(HOLDING);
+    free_victim();
+    in_bare_children(expect_release, 2);
+    expect_survival();
+}
+
 static void nap(void)
 {
     EXPECT(usleep(1) == 0);
@@ -170,6 +180,7 @@ const struct test tests[] = {
     HOLDS(after_failed_exec),
     CASE(exec_while_threads_free),
     HOLDS(bare_child_starts_threads),
+    HOLDS(bare_child_forgets_other_threads),
     SAME(bare_child_blocks),
     {0},
 };
