@@ -20,7 +20,6 @@ void hp_create_claimed(struct hp_thread *thread)
         record->roots.thread = thread;
         hp_list_init(&record->heap, &hp_heap_queue, thread);
     }
-    record->cache.limit = hp_options.whole_heap ? HP_SMALL_MAX : 0;
     record->leaving = record->shares_memory = record->in_handler = record->settle = false;
     record->backoff = 0;
     record->stack_size = 0;
