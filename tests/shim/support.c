@@ -8,8 +8,6 @@
 #include <sys/wait.h>
 #include <time.h>
 
-#include "hp.h"
-
 static void *run_body(void *body)
 {
     ((void (*)(void))body)();
@@ -164,12 +162,17 @@ size_t peak_rss(void)
     return status_field("VmHWM:", 10) * KIB;
 }
 
+void write_statistics(int fd, hp_stats_format format)
+{
+    __typeof__(hp_stats_write) *write_stats = symbol(NULL, 0, "hp_stats_write");
+    EXPECT(write_stats(fd, format) == 0);
+}
+
 long statistic(const char *key)
 {
     char quoted[64];
     snprintf(quoted, sizeof quoted, "\"%s\":", key);
-    __typeof__(hp_stats_write) *write_stats = symbol(NULL, 0, "hp_stats_write");
     int fd = memfd_create("dump", 0);
-    EXPECT(write_stats(fd, HP_STATS_JSON) == 0);
+    write_statistics(fd, HP_STATS_JSON);
     return (long)number_after(contents(fd), quoted, 10);
 }

@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "harness.h"
+#include "hp.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -51,6 +52,7 @@ double seconds(void);
 /* A number in /proc/thread-self/status. */
 unsigned long status_field(const char *name, int base);
 size_t peak_rss(void);
+void write_statistics(int fd, hp_stats_format format);
 /* The first value of `key` in a JSON dump that is taken now. */
 long statistic(const char *key);
 /* The start of a file, in a buffer that the next call overwrites. Closes `fd`. */

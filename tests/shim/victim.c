@@ -80,6 +80,10 @@ static void churn_until_released(char *volatile *block, size_t size)
     int rounds = 0;
     do {
         bool released_in_time = rounds++ < PATIENCE;
+        if (!released_in_time) {
+            dprintf(STDOUT_FILENO, "  %p is still held back\n", (void *)*block);
+            write_statistics(STDOUT_FILENO, HP_STATS_TEXT);
+        }
         EXPECT(released_in_time);
         churn(BATCHES);
     } while (intact(block, size));
