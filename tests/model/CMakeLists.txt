@@ -14,12 +14,18 @@ function(model_test)
 endfunction()
 
 function(model_family model)
-    model_test(${model})
-    foreach(step ${ARGN})
-        model_test(${model} WITHOUT_${step})
+    cmake_parse_arguments(PARSE_ARGV 1 "" "" "SCENARIO;SHORTCUT" WITHOUT)
+    model_test(${model} ${_SCENARIO})
+    foreach(step ${_WITHOUT})
+        model_test(${model} ${_SCENARIO} ${_SHORTCUT} WITHOUT_${step})
     endforeach()
 endfunction()
 
-model_family(protect
+model_family(protect WITHOUT
     SECOND_LOAD HEAVY_FENCE READER_FENCE FLAG_AFTER_STORE DRAIN_AT_SWITCH REPORT SECOND_LOOK)
-model_family(sections HEAVY_FENCE STAMP_FENCE NESTING SECTIONS_FIRST)
+model_family(sections WITHOUT HEAVY_FENCE STAMP_FENCE NESTING SECTIONS_FIRST)
+model_family(rounds SCENARIO BEHIND SHORTCUT STILL WITHOUT
+    NOTES SECOND_ROUND WHOLE_ROUNDS FOLLOWING_FREED RELEASE FRESH_STAMP USING_UP_PINS REAPING)
+model_family(rounds SCENARIO PARKING WITHOUT SPILL WAITING_FOR_VISITOR)
+model_family(rounds SCENARIO STARTING SHORTCUT STILL WITHOUT
+    ARGUMENT CREATORS_ANSWER SECOND_LOOK ONE_HOLDER)

@@ -17,7 +17,9 @@ for definition in "${definitions[@]}"; do
     grep -qw "$definition" ./*.pml || { echo "no model knows $definition" && exit 2; }
 done
 spin "${definitions[@]/#/-D}" -a "$model.pml"
-cc -w -DSAFETY -DNOFAIR -DMEMLIM=2048 -o pan pan.c
+# Optimising takes longer than a small search does.
+[[ $model == rounds && ${definitions[*]} != *@(WITHOUT_|PARKING)* ]] && optimise=-O1
+cc -w ${optimise:+"$optimise"} -DSAFETY -DNOFAIR -DMEMLIM=2048 -o pan pan.c
 ./pan -m100000 -w22 -n >result
 summary=$(awk '/states, stored/ { print $1 " states" }' result)
 

@@ -51,6 +51,15 @@ inline load(thread, from, result) {
  * membarrier(), or the sight of it off its processor. */
 #define drained(thread) (buffer[thread].count == 0)
 
+/* The same as one step, for a locked instruction. */
+inline drain(thread) {
+    do
+    :: drained(thread) -> break
+    :: else -> commit_oldest(thread)
+    od;
+    skip
+}
+
 /* Stores reach memory at any time. */
 active [THREADS] proctype cache() {
 end:

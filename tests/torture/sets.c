@@ -91,7 +91,7 @@ static void build_tower(struct node *node, struct place *place)
 
 static bool insert(uint64_t key)
 {
-    struct place place;
+    struct place place = {0};
     unsigned height = 1;
     while (height < levels && roll(2))
         height++;
@@ -120,7 +120,7 @@ static bool mark(struct node *_Atomic *link)
 
 static bool erase(uint64_t key)
 {
-    struct place place;
+    struct place place = {0};
     if (!search(key, &place))
         return false;
     struct node *node = place.after[0];
@@ -138,7 +138,7 @@ static bool erase(uint64_t key)
  * a tower that is unlinked on some levels only, since it is neither freed nor held. */
 static bool contains(uint64_t key)
 {
-    struct place place;
+    struct place place = {0};
     if (self->discipline == BY_HAZARD || levels > 1)
         return search(key, &place);
     struct node *node = &heads[key % buckets];
