@@ -20,6 +20,7 @@
 #include "fork.h"
 #include "pace.h"
 #include "room.h"
+#include "round.h"
 
 /* False if the thread is parked already, because one wrapped function calls another. */
 static bool park(struct hp_roots *roots, uintptr_t sp)
@@ -38,18 +39,19 @@ static bool park(struct hp_roots *roots, uintptr_t sp)
     }
 }
 
-/* Returns whether the thread was parked. */
-static bool unpark(struct hp_roots *roots)
+/* Returns the stance that the thread was in, or HP_WAKING if it has had to wait for a visitor. */
+static enum hp_stance unpark(struct hp_roots *roots)
 {
-    for (bool was_parked = false;; was_parked = true) {
+    for (enum hp_stance was = HP_PARKED;;) {
         uint32_t stance = atomic_load(&roots->stance);
         if (stance < HP_PARKED)
-            return was_parked;
+            return stance;
         if (stance == HP_PARKED) {
             if (atomic_compare_exchange_weak(&roots->stance, &stance, HP_ACTIVE))
-                return true;
+                return was;
         } else if (stance == HP_WAKING ||
                    atomic_compare_exchange_weak(&roots->stance, &stance, HP_WAKING)) {
+            was = HP_WAKING;
             hp_os_futex_wait(&roots->stance, HP_WAKING);
         }
     }
@@ -81,8 +83,9 @@ HP_NOINLINE static long call_parked(struct hp_roots *roots, hp_function function
     hp_race_point();
     __asm__ volatile(".cfi_personality 0x1b, hp_park_unwound");
     long result = function(a[0], a[1], a[2], a[3], a[4], a[5], a[6]);
-    if (parked)
-        unpark(roots);
+    /* A thread whose calls are all shorter than its trace would send every visitor away. */
+    if (parked && unpark(roots) == HP_WAKING)
+        hp_round_answer(hp_shim_of(roots->thread), NULL);
     __asm__ volatile("" : : "m"(registers)); /* the frame outlives the call */
     return result;
 }
@@ -114,7 +117,7 @@ void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *
         return;
     }
     uintptr_t sp = me->roots.parked_sp;
-    bool was_parked = unpark(&me->roots), was_in_handler = me->in_handler;
+    bool was_parked = unpark(&me->roots) >= HP_PARKED, was_in_handler = me->in_handler;
     me->in_handler = true;
     handler(number, info, context);
     /* The handler may have switched contexts, and come back on another thread. */

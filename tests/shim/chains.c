@@ -104,6 +104,25 @@ static void link_at_the_end_of_a_large_live_block(void)
     expect_reached(hold_chain(1));
 }
 
+static void nap_with_a_large_block(void)
+{
+    char *volatile block = memset(malloc(16 * MIB), 1, 16 * MIB);
+    stage = HOLDING;
+    while (stage != DONE)
+        usleep(100);
+    free(block);
+}
+
+/* The thread wakes before anyone else has read its block to the end. */
+static void trace_outlasts_every_call(void)
+{
+    spawn(nap_with_a_large_block);
+    await_stage(HOLDING);
+    long before = statistic("rounds");
+    churn(20 * BATCHES);
+    EXPECT(statistic("rounds") - before >= 6 && statistic("pending") < 10 * BATCHES);
+}
+
 /* Every third link is freed, and each of the others is held by a thread of its own. */
 static void links_held_by_other_threads(void)
 {
@@ -199,6 +218,7 @@ const struct test tests[] = {
     HOLDS(tagged_interior_links),
     HOLDS(links_at_the_end_of_large_blocks),
     HOLDS(link_at_the_end_of_a_large_live_block),
+    CASE(trace_outlasts_every_call),
     HOLDS(links_held_by_other_threads),
     HOLDS(cycle, .env = "HP_TRACE=0"),
     CASE(cut_beyond_the_limit, .env = "HP_TRACE=100"),
