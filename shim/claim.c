@@ -13,16 +13,31 @@ static bool is_function(hp_handler handler)
     return (uintptr_t)handler > (uintptr_t)SIG_IGN;
 }
 
+static uint64_t mask_of(const ucontext_t *context)
+{
+    uint64_t mask;
+    memcpy(&mask, &context->uc_sigmask, sizeof mask);
+    return mask;
+}
+
 static void pass_on(int number, siginfo_t *info, ucontext_t *context)
 {
     struct hp_sigaction action = theirs[number];
-    uint64_t mask;
-    memcpy(&mask, &context->uc_sigmask, sizeof mask);
+    uint64_t mask = mask_of(context);
     if (action.flags & SA_RESETHAND)
         theirs[number].handler = NULL;
     mask |= action.mask & ~(hp_checking() ? HP_CHECK_SIGNALS : 0);
     hp_os_sigmask(SIG_SETMASK, mask | (action.flags & SA_NODEFER ? 0 : HP_SIGNAL_BIT(number)));
     hp_park_run_handler(action.handler, number, info, context);
+}
+
+/* A resumed call cannot be resumed again, so meanwhile the signal goes to other threads. */
+static void resume_call(int number, ucontext_t *context)
+{
+    uint64_t mask = mask_of(context);
+    sigaddset(&context->uc_sigmask, number);
+    hp_park_resume_call(hp_me(), context);
+    memcpy(&context->uc_sigmask, &mask, sizeof mask);
 }
 
 static void on_signal(int number, siginfo_t *info, void *context)
@@ -37,7 +52,7 @@ static void on_signal(int number, siginfo_t *info, void *context)
     else if (!dump && (!theirs[number].handler || info->si_code > 0)) /* no fault is ignored */
         hp_live_die(info, context);
     else if (hp_me())
-        hp_park_resume_call(hp_me(), context);
+        resume_call(number, context);
 }
 
 /* The child of a vfork shares the table, so it gets what it asks for. */

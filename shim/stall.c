@@ -3,26 +3,31 @@
  * do, while the others go on. It then arms the freed blocks that it still points to.
  *
  * A signal stalls a thread at a random place, which suits readers. A thread that allocates is
- * mostly inside the shim, so it steps a random number of instructions past its return instead. */
+ * mostly inside the shim, so it steps on from its return instead, to the next place that is due a
+ * stall. The others wait meanwhile, or none of its compare-and-swaps would succeed. */
 #include "stall.h"
 
 #include "census.h"
+#include "check.h"
 #include "round.h"
 #include "symbol.h"
 #include "watch.h"
 
 #define LEAST_GAP (200 * HP_US)
 #define LONGEST_STALL (2 * HP_MS)
-#define FREES_PER_STALL 64
-#define STEPS 128
+#define FREES_PER_STALL 32
+#define STEPS 192
+#define FRUITLESS_RUNS 6
 
 _Atomic uint64_t hp_stalls;
 
-static _Atomic uint64_t frees, next_stall;
+static _Atomic uint64_t frees, next_stall, wait_until;
+
+/* Each place gets one stall in a lap, which ends when a few runs in a row have found none due. */
+static _Atomic uint16_t lap = 1, lap_of_place[4096], fruitless;
+
 static HP_TLS struct {
     unsigned in_shim, in_program; /* the steps that are left */
-    unsigned chances;             /* likewise, the places that are worth a stall */
-    bool after_loads;             /* only those count where a register has got a new block */
     uintptr_t held;
 } run;
 
@@ -39,24 +44,27 @@ static bool is_another(const struct hp_shim_thread *thread)
 void hp_stall_soon(struct hp_shim_thread *me)
 {
     static _Atomic uint64_t frees_before;
-    if (hp_census_alone() || hp_load(&frees) == hp_load(&frees_before))
+    if (hp_census_alone())
         return;
-    uint64_t now = hp_os_now(), next = hp_load(&next_stall), random = hp_shim_random(me);
+    while (hp_load(&wait_until) && hp_os_now() < hp_load(&wait_until))
+        hp_os_yield();
+    if (hp_load(&frees) == hp_load(&frees_before))
+        return;
+    uint64_t now = hp_os_now(), next = hp_load(&next_stall);
     if (now < next || !atomic_compare_exchange_strong(&next_stall, &next, now + LEAST_GAP))
         return;
     hp_store(&frees_before, hp_load(&frees));
-    if (!HP_ARCH_CAN_STEP || random % 4 == 0) {
+    if (!HP_ARCH_CAN_STEP || hp_shim_random(me) % 4 == 0) {
         hp_drive_ask(is_another);
-    } else if (!(hp_os_sigmask(SIG_BLOCK, 0) & (HP_SIGNAL_BIT(SIGTRAP) | HP_SIGNAL_BIT(SIGSEGV)))) {
+    } else if (!(hp_os_sigmask(SIG_BLOCK, 0) & HP_CHECK_SIGNALS)) {
         run.in_shim = run.in_program = STEPS;
-        run.after_loads = random / 4 % 2;
-        run.chances = 1 + (unsigned)(random / 8 % (run.after_loads ? 6 : 32));
         run.held = 0;
+        hp_store(&wait_until, now + LONGEST_STALL);
         hp_arch_begin_stepping();
     }
 }
 
-/* Stalls take at most a third of the time. */
+/* The others then get as long again to themselves. */
 static void wait_for_frees(void)
 {
     uint64_t start = hp_os_now(), now, goal = hp_load(&frees) + FREES_PER_STALL;
@@ -64,7 +72,7 @@ static void wait_for_frees(void)
     do
         hp_os_sleep(20 * HP_US);
     while ((now = hp_os_now()) - start < LONGEST_STALL && hp_load(&frees) < goal);
-    hp_raise(&next_stall, now + 2 * (now - start));
+    hp_raise(&next_stall, now + (now - start));
 }
 
 void hp_stall(ucontext_t *context)
@@ -95,23 +103,35 @@ static uintptr_t sum_of_held(ucontext_t *context)
     return sum;
 }
 
-static bool step_in_program(ucontext_t *context)
+/* In most laps only those places count where a register has just got a block, which is where a
+ * load can lack its hazard. */
+static bool is_due(ucontext_t *context)
 {
+    uint16_t now = hp_load(&lap);
     uintptr_t before = run.held;
     run.held = sum_of_held(context);
-    if (run.held && (!run.after_loads || run.held != before) && !--run.chances)
-        hp_stall(context);
-    run.in_shim = 0;
-    return run.chances && --run.in_program;
+    size_t place = hp_hash(hp_arch_context_pc(context)) % hp_countof(lap_of_place);
+    return run.held && (run.held > before || now % 4 == 0) &&
+           atomic_exchange(&lap_of_place[place], now) != now;
 }
 
 bool hp_stall_step(ucontext_t *context)
 {
-    bool more =
-        run.chances &&
-        (hp_is_shim_code(hp_arch_context_pc(context)) ? run.in_shim-- : step_in_program(context)) &&
-        hp_arch_may_step(context, hp_os_peek);
-    if (!more)
-        run.chances = 0;
-    return more;
+    if (!run.in_program)
+        return false;
+    bool in_shim = hp_is_shim_code(hp_arch_context_pc(context)), due = !in_shim && is_due(context);
+    if (!in_shim)
+        run.in_shim = 0;
+    if (!due && (in_shim ? run.in_shim-- : --run.in_program) &&
+        hp_arch_may_step(context, hp_os_peek))
+        return true;
+    run.in_program = 0;
+    hp_store(&wait_until, 0);
+    if (due) {
+        hp_store(&fruitless, 0);
+        hp_stall(context);
+    } else if (atomic_fetch_add(&fruitless, 1) % FRUITLESS_RUNS == FRUITLESS_RUNS - 1) {
+        atomic_fetch_add(&lap, 1);
+    }
+    return false;
 }

@@ -7,7 +7,7 @@
 #include "heap.h"
 
 /* The most memory that the pages of watched blocks take. */
-#define HP_WATCH_BYTES (32 * HP_MIB)
+#define HP_WATCH_BYTES (96 * HP_MIB)
 #define HP_WATCH_LARGEST (16 * HP_KIB)
 
 /* The owner of BUSY in `state` owns the rest, and has its signals blocked. Until the block is

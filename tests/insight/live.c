@@ -1,0 +1,122 @@
+/* Programs that are idle, wedged or dying while they are asked for dumps. */
+#define _GNU_SOURCE
+#include <dirent.h>
+#include <link.h>
+#include <poll.h>
+#include <pthread.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "subject.h"
+
+/* Ends when standard input does; a call that is cut short fails the case. */
+static void idle(void)
+{
+    churn(100);
+    say_ready();
+    EXPECT(poll(&(struct pollfd){.fd = 0, .events = POLLIN}, 1, -1) == 1);
+}
+
+static int stay(struct dl_phdr_info *module, size_t size, void *unused)
+{
+    idle();
+    return 1;
+}
+
+/* With the loader's lock held, and every signal blocked. */
+static void wedged(void)
+{
+    sigset_t all;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, NULL);
+    dl_iterate_phdr(stay, NULL);
+}
+
+static void forked(void)
+{
+    int status;
+    if (!fork())
+        idle();
+    else
+        EXPECT(wait(&status) > 0 && status == 0);
+}
+
+static void main_leaves(void)
+{
+    pthread_exit(NULL);
+}
+
+static void counts_threads(void)
+{
+    int entries = 0;
+    for (DIR *tasks = opendir("/proc/self/task"); readdir(tasks);)
+        entries++;
+    printf("%d\n", entries - 2);
+}
+
+static void crashes(void)
+{
+    churn(100);
+    *(volatile int *)8 = 1;
+}
+
+static void aborts(void)
+{
+    abort();
+}
+
+static void raise_again(int number)
+{
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+static void crashes_in_own_handler(void)
+{
+    signal(SIGSEGV, raise_again);
+    crashes();
+}
+
+static void crashes_on_small_stack(void)
+{
+    static char stack[8192];
+    EXPECT(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL) == 0);
+    crashes();
+}
+
+static volatile sig_atomic_t handled;
+
+static void note(int number)
+{
+    handled = number;
+}
+
+static void sees_own_actions(void)
+{
+    struct sigaction action;
+    EXPECT(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+    EXPECT(action.sa_flags == 0 && !sigismember(&action.sa_mask, SIGINT));
+    EXPECT(signal(SIGTERM, note) == SIG_DFL && raise(SIGTERM) == 0 && handled == SIGTERM);
+    EXPECT(signal(SIGTERM, SIG_IGN) == note && raise(SIGTERM) == 0);
+    EXPECT(signal(SIGTERM, SIG_DFL) == SIG_IGN && signal(SIGTERM, SIG_DFL) == SIG_DFL);
+    EXPECT(sysv_signal(SIGTRAP, note) == SIG_DFL && raise(SIGTRAP) == 0 && handled == SIGTRAP);
+    EXPECT(signal(SIGTRAP, SIG_DFL) == SIG_DFL);
+}
+
+int main(int argc, char **argv)
+{
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0});
+    RUN_CASE(idle);
+    RUN_CASE(wedged);
+    RUN_CASE(forked);
+    RUN_CASE(main_leaves);
+    RUN_CASE(counts_threads);
+    RUN_CASE(crashes);
+    RUN_CASE(aborts);
+    RUN_CASE(crashes_in_own_handler);
+    RUN_CASE(crashes_on_small_stack);
+    RUN_CASE(sees_own_actions);
+    return 2;
+}

@@ -1,0 +1,177 @@
+/* Accesses to freed blocks that need no race, for check mode. */
+#include <hp_pool.h>
+#include <pthread.h>
+#include <setjmp.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "subject.h"
+
+/* The analyser is right about all of this. NOLINTBEGIN(clang-analyzer-unix.Malloc) */
+
+NAMED static long *make(size_t size)
+{
+    long *block = malloc(size);
+    block[size / sizeof *block - 1] = 7;
+    return block;
+}
+
+NAMED static void drop(void *block)
+{
+    free(block);
+    KEEP_FRAME();
+}
+
+NAMED static void peek(const volatile long *word)
+{
+    EXPECT(*word == 7);
+}
+
+NAMED static void poke(volatile long *word)
+{
+    *word = 7;
+}
+
+NAMED static void copy_out(const long *word)
+{
+    char copy;
+    memcpy(&copy, word, 1);
+    EXPECT(copy == 7);
+}
+
+static void three_places(void)
+{
+    for (int i = 0; i < 10; i++) {
+        long *block = make(8);
+        drop(block);
+        peek(block);
+        peek(block);
+        poke(block);
+        copy_out(block);
+    }
+}
+
+static void large(void)
+{
+    long *block = make(10000);
+    drop(block);
+    peek(&block[10000 / sizeof *block - 1]);
+}
+
+static void pooled(void)
+{
+    long *block = hp_pool_alloc(hp_pool_create("nodes"), 8);
+    poke(block);
+    drop(block);
+    peek(block);
+}
+
+/* The traces in between have to read through armed blocks. */
+static void chain(void)
+{
+    long **first = (long **)make(8);
+    *first = make(8);
+    drop(*first);
+    drop(first);
+    churn(100000);
+    peek(*first);
+}
+
+static void covered(void)
+{
+    long *_Atomic shared = make(16);
+    long *block = hp_protect(0, &shared);
+    drop(block);
+    peek(block + 1);
+    hp_guard *guard = hp_guard_acquire();
+    hp_guard_set(guard, block);
+    hp_clear(0);
+    peek(block + 1);
+    hp_guard_release(guard);
+    hp_read_lock();
+    block = make(8);
+    drop(block);
+    peek(block);
+    hp_read_unlock();
+}
+
+static void *masked_reader(void *unused)
+{
+    large();
+    return NULL;
+}
+
+static void masked(void)
+{
+    sigset_t all;
+    pthread_t thread;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, NULL);
+    EXPECT(!pthread_create(&thread, NULL, masked_reader, NULL) && !pthread_join(thread, NULL));
+}
+
+static sigjmp_buf escape;
+
+static void on_fault(int number, siginfo_t *info, void *context)
+{
+    siglongjmp(escape, info->si_addr == (void *)8 ? 1 : 2);
+}
+
+static void own_handler(void)
+{
+    struct sigaction action = {.sa_sigaction = on_fault, .sa_flags = SA_SIGINFO | SA_RESETHAND};
+    EXPECT(sigaction(SIGSEGV, &action, NULL) == 0);
+    int landing = sigsetjmp(escape, 1);
+    if (!landing) {
+        large();
+        poke((long *)8);
+    }
+    EXPECT(landing == 1);
+    EXPECT(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+}
+
+static void real_crash(void)
+{
+    large();
+    poke((long *)8);
+}
+
+static void forks(void)
+{
+    int status;
+    large();
+    if (!fork())
+        exit(0);
+    EXPECT(wait(&status) > 0 && status == 0);
+}
+
+static void many_live(void)
+{
+    struct rusage usage;
+    for (int i = 0; i < 300000; i++)
+        make(8);
+    large();
+    getrusage(RUSAGE_SELF, &usage);
+    printf("%ld\n", usage.ru_maxrss / 1024);
+}
+
+/* NOLINTEND(clang-analyzer-unix.Malloc) */
+
+int main(int argc, char **argv)
+{
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0});
+    RUN_CASE(three_places);
+    RUN_CASE(large);
+    RUN_CASE(pooled);
+    RUN_CASE(chain);
+    RUN_CASE(covered);
+    RUN_CASE(masked);
+    RUN_CASE(own_handler);
+    RUN_CASE(real_crash);
+    RUN_CASE(forks);
+    RUN_CASE(many_live);
+    return 2;
+}
