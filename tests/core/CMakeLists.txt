@@ -25,6 +25,15 @@ function(hp_add_test_program target library)
     target_link_options(${target} PRIVATE LINKER:-u,hp_version)
 endfunction()
 
+# The same with the objects of the shim inside the program, so that it may look inside those too.
+function(hp_add_shim_test_program target)
+    hp_add_test_program(${target} hp-static ${ARGN} $<TARGET_OBJECTS:hpshim>)
+    add_dependencies(${target} hpshim)
+    target_compile_options(${target} PRIVATE -fno-builtin)
+    target_include_directories(${target} PRIVATE ${hpshim_SOURCE_DIR}/shim)
+    target_link_libraries(${target} PRIVATE c ${MIMALLOC_LIBRARY})
+endfunction()
+
 # Adds the test `prefix`.SUITE for each of the remaining arguments.
 function(hp_add_suites prefix target)
     foreach(suite ${ARGN})

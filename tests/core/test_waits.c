@@ -66,7 +66,7 @@ ISOLATED_TEST(wait_free_protect_falls_back_to_a_section, NULL)
     source = &pointer;
     hold(NULL);
     slot_page = (void *)((uintptr_t)hp_abi_self & -(uintptr_t)getpagesize());
-    signal(SIGSEGV, change_source);
+    sigaction(SIGSEGV, &(struct sigaction){.sa_handler = change_source}, NULL);
     CHECK(mprotect(slot_page, 1, PROT_READ) == 0);
     CHECK(hp_protect_wait_free(0, source) == &blocks[1]);
     source = NULL;
