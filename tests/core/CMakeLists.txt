@@ -30,7 +30,6 @@ function(hp_add_shim_test_program target)
     hp_add_test_program(${target} hp-static ${ARGN} $<TARGET_OBJECTS:hpshim>)
     add_dependencies(${target} hpshim)
     target_compile_options(${target} PRIVATE -fno-builtin)
-    target_include_directories(${target} PRIVATE ${hpshim_SOURCE_DIR}/shim)
     target_link_libraries(${target} PRIVATE c ${MIMALLOC_LIBRARY})
 endfunction()
 

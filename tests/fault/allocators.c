@@ -3,9 +3,9 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
-#include "foreign.h"
+#include "../../shim/foreign.h"
+#include "../../shim/shim.h"
 #include "inject.h"
-#include "shim.h"
 
 /* These are called thousands of times to the same end, so only calls 1, 16, 256... take a turn. */
 static bool fails(atomic_ulong *calls)

@@ -1,6 +1,6 @@
 /* The heap's side table against a list of blocks. The table never touches a block, so these are
  * mere addresses. They come and go in one place, which leaves stale sizes and index entries. */
-#include "marks.h"
+#include "../../shim/marks.h"
 #include "random.h"
 #include "support.h"
 

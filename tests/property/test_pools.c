@@ -2,7 +2,7 @@
  * their records and marks are used again, while blocks are looked up, protected and freed. */
 #include <errno.h>
 
-#include "pool.h"
+#include "../../shim/pool.h"
 #include "random.h"
 #include "support.h"
 
