@@ -1,0 +1,18 @@
+#!/bin/bash
+# usage: clang.sh CLANG BUILD_DIRECTORY WORKLOAD_DIRECTORY
+# Builds the libraries with clang, with warnings as errors, and runs some workloads on that shim.
+set -euo pipefail
+
+source=$(realpath "$(dirname "$0")/../..")
+cmake -S "$source" -B "$2" -G "Unix Makefiles" -DCMAKE_C_COMPILER="$1" -DBUILD_TESTING=OFF \
+    -DHP_WERROR=ON -DCMAKE_BUILD_TYPE=Release -DCMAKE_C_FLAGS_RELEASE=-O2
+cmake --build "$2" --target hpshim hp
+
+cd "$3"
+for run in "held asleep" "held endless-queue" "naive stack 4 200000" "naive list 4 100000" \
+    "host entry-points" "host cxx-plugin"; do
+    read -ra command <<<"./$run"
+    errors=$(LD_PRELOAD=$2/libhpshim.so HP_POISON=1 "${command[@]}" 2>&1 >&3) ||
+        errors+=" (status $?)"
+    [[ -z $errors ]] || { echo "$run: $errors" && exit 1; }
+done 3>&1
