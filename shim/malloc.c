@@ -6,6 +6,7 @@
 
 #include "heap.h"
 #include "next.h"
+#include "pace.h"
 #include "pool.h"
 #include "select.h"
 
@@ -255,7 +256,12 @@ HP_EXPORT size_t malloc_usable_size(void *pointer)
 HP_INTERPOSE(malloc_trim);
 HP_EXPORT int malloc_trim(size_t pad)
 {
-    hp_heap_trim();
+    struct hp_shim_thread *me = hp_shim_enter();
+    uint64_t start = hp_os_now();
+    if (me && hp_pace_may_tidy(me, start)) {
+        hp_heap_trim();
+        hp_pace_tidied(me, start);
+    }
     return HP_NEXT(malloc_trim)(pad);
 }
 

@@ -144,13 +144,22 @@ void hp_pace_refresh(struct hp_shim_thread *me)
         run_rounds(me, NULL, 10 * IDLE_WAIT);
 }
 
-/* Nothing says whether the call ahead will block for long, so this may take a twentieth of the
- * thread's time, with a little credit for one that seldom needs it. */
-void hp_pace_settle(struct hp_shim_thread *me)
+bool hp_pace_may_tidy(const struct hp_shim_thread *me, uint64_t now)
+{
+    return now >= me->tidy_after;
+}
+
+void hp_pace_tidied(struct hp_shim_thread *me, uint64_t start)
 {
     enum { SHARE = 20, CREDIT = 20 * HP_MS };
+    me->tidy_after = hp_max(me->tidy_after, less(start, CREDIT)) + SHARE * (hp_os_now() - start);
+}
+
+/* Nothing says whether the call ahead will block for long. */
+void hp_pace_settle(struct hp_shim_thread *me)
+{
     uint64_t start = hp_os_now();
-    if (me->in_handler || start < me->settle_after || !may_work(me))
+    if (me->in_handler || !hp_pace_may_tidy(me, start) || !may_work(me))
         return;
     int saved_errno = errno;
     me->settle = false;
@@ -164,7 +173,6 @@ void hp_pace_settle(struct hp_shim_thread *me)
             hp_list_scan(list);
         }
     }
-    me->settle_after =
-        hp_max(me->settle_after, less(start, CREDIT)) + SHARE * (hp_os_now() - start);
+    hp_pace_tidied(me, start);
     errno = saved_errno;
 }

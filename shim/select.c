@@ -56,13 +56,11 @@ static bool names_file(const char *name, const char *path)
     return rest && (!rest[0] || rest[0] == '.' || (rest[0] == '-' && isdigit(rest[1])));
 }
 
-/* The compiler's copies of a function end in ".part.0" and the like. In a C++ symbol, each part of
- * "Queue::push" stands behind its length. */
+/* In a C++ symbol, each part of "Queue::push" stands behind its length. */
 static bool names_function(const char *name, const char *symbol)
 {
-    const char *rest = after(symbol, name);
-    if (rest || !after(symbol, "_Z"))
-        return rest && (!rest[0] || rest[0] == '.');
+    if (!after(symbol, "_Z") || after(name, "_Z"))
+        return strcspn(name, ".") == strlen(symbol) && symbol[0] && after(name, symbol);
     for (const char *part = name; symbol && *part && *part != '('; part += strspn(part, ":")) {
         char mangled[sizeof hp_options.selectors->name + 4];
         size_t length = strcspn(part, ":(");

@@ -21,7 +21,7 @@ struct hp_shim_thread {
     bool shares_memory; /* a vfork or clone child may be running on this record */
     bool in_handler;    /* of the program's; a longjmp leaves it set until the next tick */
     bool settle;        /* it holds too much to go idle with */
-    uint64_t settle_after;
+    uint64_t tidy_after;
     struct {
         uintptr_t sp, pc;
         uint64_t at;

@@ -76,7 +76,7 @@ static void before_fork(void)
 
 static void in_parent(void)
 {
-    hp_unwinder_after_fork();
+    hp_unwinder_after_fork(false);
     hp_backing_after_fork(false);
 }
 
@@ -105,7 +105,7 @@ static void in_child(void)
     hp_ranges_after_fork();
     hp_census_after_fork();
     hp_drive_after_fork();
-    hp_unwinder_after_fork();
+    hp_unwinder_after_fork(true);
     if (hp_checking())
         hp_check_after_fork();
 }

@@ -106,7 +106,8 @@ static const char *search(const char *file, size_t size, uintptr_t offset)
                 best = name;
         }
     }
-    return best ? keep(best, strlen(best)) : "";
+    /* The compiler's copies of a function end in ".part.0" and the like. */
+    return best ? keep(best, strcspn(best, ".")) : "";
 }
 
 const char *hp_place_function(hp_place place)

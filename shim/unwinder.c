@@ -9,9 +9,10 @@
 #include <dlfcn.h>
 #include <errno.h>
 #include <libunwind.h>
+#include <unistd.h>
 
-#include "arch.h"
-#include "os.h"
+#include "next.h"
+#include "shim.h"
 
 #define QUOTE(text) #text
 #define SYMBOL(library, function) (__typeof__(&function))dlsym(library, QUOTE(function))
@@ -206,6 +207,14 @@ static void walk(void *context)
     work.use(frames, context);
 }
 
+/* libunwind's first call opens a pipe that only its local interface uses, and that opens it again
+ * if need be. It would take the lowest descriptors, which the program may count on getting. */
+HP_INTERPOSE(pipe2);
+HP_EXPORT int pipe2(int ends[2], int flags)
+{
+    return hp_unwinding ? -1 : HP_NEXT(pipe2)(ends, flags);
+}
+
 /* False if the caller has it already, or its owner seems to have been stopped. */
 static bool lock(void)
 {
@@ -252,8 +261,10 @@ void hp_unwinder_before_fork(void)
     lock();
 }
 
-void hp_unwinder_after_fork(void)
+/* A thread that was not copied may have left libunwind in any state. */
+void hp_unwinder_after_fork(bool child)
 {
-    uintptr_t me = hp_arch_thread_pointer();
-    atomic_compare_exchange_strong(&owner, &me, 0);
+    uintptr_t seen = hp_arch_thread_pointer();
+    if (!atomic_compare_exchange_strong(&owner, &seen, 0) && seen && child)
+        atomic_store(&state, LOADING);
 }

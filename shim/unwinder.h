@@ -39,6 +39,6 @@ void hp_unwind(struct hp_origin origin, void (*use)(const struct hp_frames *fram
 extern HP_HIDDEN HP_TLS bool hp_unwinding, hp_unwinder_loading;
 
 void hp_unwinder_before_fork(void);
-void hp_unwinder_after_fork(void);
+void hp_unwinder_after_fork(bool child);
 
 #endif

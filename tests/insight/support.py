@@ -34,6 +34,7 @@ class InsightTest(unittest.TestCase):
         process = subprocess.Popen([path, *map(str, arguments)], env=environment, text=True,
                                    stdin=subprocess.PIPE, stdout=subprocess.PIPE,
                                    stderr=subprocess.PIPE)
+        self.addCleanup(process.__exit__, None, None, None)
         self.addCleanup(process.kill)
         return process
 
