@@ -30,3 +30,15 @@ if(NOT CMAKE_C_FLAGS MATCHES "-fsanitize|--coverage")
         $<TARGET_FILE:hp> $<TARGET_FILE:hp-static> $<TARGET_FILE:hpshim> ${CMAKE_CXX_COMPILER})
     add_package_test(install ${CMAKE_CURRENT_SOURCE_DIR}/try-install build ${PROJECT_BINARY_DIR})
 endif()
+
+# Configures the project with the system's headers hidden. The remaining arguments go to cmake.
+function(expect_request_for package)
+    add_package_test(missing.${package} ${CMAKE_COMMAND} -S ${PROJECT_SOURCE_DIR} -B ${package}
+        -DCMAKE_FIND_ROOT_PATH=/nowhere -DCMAKE_FIND_ROOT_PATH_MODE_INCLUDE=ONLY ${ARGN})
+    set_tests_properties(package.missing.${package} PROPERTIES
+        PASS_REGULAR_EXPRESSION "CMake Error.*install ${package}")
+endfunction()
+
+expect_request_for(libmimalloc-dev)
+expect_request_for(libunwind-dev -DMIMALLOC_INCLUDE_DIR=${MIMALLOC_INCLUDE_DIR})
+expect_request_for(libjansson-dev -DBUILD_TESTING=ON)
