@@ -27,10 +27,10 @@ foreach(program held host)
     list(TRANSFORM cases REPLACE "^ +{\"([a-z-]+).*" "\\1")
     foreach(case ${cases})
         accept(${program}.${case} "${preload}" ${program} ${case})
+        # Most have two busy threads and a deadline.
+        set_tests_properties(accept.${program}.${case} PROPERTIES PROCESSORS 2)
     endforeach()
 endforeach()
-# It checks the time that its sleeps take.
-set_tests_properties(accept.host.sleeps PROPERTIES RUN_SERIAL ON)
 
 # The controls: the programs do fail without the shim.
 accept(control.held "" held register)

@@ -69,14 +69,16 @@ int main(void)
     for (int i = 0; i < WRITERS; i++)
         REQUIRE(pthread_join(writers[i], NULL) == 0);
 
+    /* Before any dump, because the first one loads libunwind, which frees blocks too. */
+    hp_stats stats;
     hp_reclaim();
-    uint64_t pending = dumped("\"pending\""), retired = dumped("\"retired\"");
+    hp_stats_get(&stats, sizeof stats);
     uint64_t peak = dumped("\"peak_pending\""), bound = dumped("\"bound\"");
     printf("retired=%" PRIu64 " pending=%" PRIu64 " peak_pending=%" PRIu64 " bound=%" PRIu64 "\n",
-           retired, pending, peak, bound);
+           stats.retired, stats.pending, peak, bound);
     for (int i = 0; i < SIZE; i++)
         REQUIRE(held[i] == CANARY);
-    REQUIRE(retired >= FREES && pending == 1);
+    REQUIRE(stats.retired >= FREES && stats.pending == 1);
     REQUIRE(dumped("\"bound_strict\"") && peak <= bound && bound < FREES / 50);
     return 0;
 }
