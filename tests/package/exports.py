@@ -45,8 +45,11 @@ libstdcxx = system("libstdc++.so")
 operators = {name for name in libstdcxx if re.match("_Z(nw|na|dl|da)", name)}
 expect_none((public | operators | {"malloc", "free"}) - defined(shim), "the shim lacks")
 # Every other name must stand in for one that a program would otherwise get elsewhere.
-interposable = system("libc.so.6") | operators | system("libmimalloc.so")
-expect_none(defined(shim) - public - interposable, "the shim leaks")
+libc, mimalloc = system("libc.so.6"), system("libmimalloc.so")
+expect_none(defined(shim) - public - libc - operators - mimalloc, "the shim leaks")
+# mimalloc is loaded with the shim, and would answer for any allocator call that libc lacks.
+overrides = {name for name in mimalloc if not re.match("_?mi_", name)}
+expect_none(overrides - libc - defined(shim), "mimalloc would answer for")
 
 for library, name in (libhp, "libhp"), (shim, "libhpshim"):
     dynamic = output("readelf", "--dynamic", library)
