@@ -1,6 +1,7 @@
 /* Reads a span of the program's memory for a trace, and never faults on it. */
 #include <errno.h>
 
+#include "census.h"
 #include "trace.h"
 
 /* From here on it pays to ask the kernel which pages have never been touched. */
@@ -18,7 +19,9 @@ static bool gives_up(struct hp_trace *trace)
  * is 0 if the first page cannot be read. */
 static size_t read_some(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum hp_trust trust)
 {
-    if (trust >= HP_MAY_VANISH && !hp_load(&cannot_copy)) {
+    /* Another thread may protect a whole page between a probe and the read. */
+    bool may_change = low % HP_PAGE == 0 && high - low >= HP_PAGE && !hp_census_alone();
+    if (trust >= (may_change ? HP_MAY_HAVE_GUARDS : HP_MAY_VANISH) && !hp_load(&cannot_copy)) {
         size_t size = hp_min(high - low, sizeof trace->copy - low % HP_PAGE);
         long copied = hp_os_copy(trace->copy, low, size);
         if (copied > 0)

@@ -176,18 +176,17 @@ static void inaccessible_page_in_a_held_block(void)
 
 static void toggle_protection(void)
 {
-    size_t size = 2 * (size_t)getpagesize();
-    char *volatile block = valloc(size);
-    for (int i = 0; i < 5000; i++) {
-        EXPECT(mprotect(block, size, PROT_NONE) == 0);
-        churn(100);
-        EXPECT(mprotect(block, size, PROT_READ | PROT_WRITE) == 0);
+    for (double start = seconds(); seconds() - start < 0.3;) {
+        EXPECT(mprotect(links[0], link_size, PROT_NONE) == 0);
+        EXPECT(mprotect(links[0], link_size, PROT_READ | PROT_WRITE) == 0);
     }
-    free(block);
 }
 
+/* One thread holds the block, a second protects it, and a third reads it for the first. */
 static void protection_changes_during_scans(void)
 {
+    link_size = 64 * KIB;
+    hold_chain(1);
     beside_churn(toggle_protection);
 }
 
