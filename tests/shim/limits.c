@@ -6,6 +6,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
+#include <time.h>
 
 #include "victim.h"
 
@@ -129,10 +130,63 @@ static void membarrier_denied_later_blocked(void)
     denied_while_held(SYS_membarrier, hold_blocked);
 }
 
-/* As after a chroot, where /proc is missing. */
-static void files_denied_later(void)
+/* As after a chroot. */
+static void lose_proc(void)
 {
-    denied_while_held(SYS_openat, hold_busy);
+    deny(SYS_newfstatat);
+    deny(SYS_openat);
+}
+
+static void without_proc(void)
+{
+    lose_proc();
+    protection_works();
+}
+
+static void expect_kept_with_a_warning(void)
+{
+    free_victim();
+    while (lseek(STDERR_FILENO, 0, SEEK_CUR) == 0) {
+        churn(2000);
+        usleep(1000);
+    }
+    EXPECT(victim_intact());
+}
+
+static void do_nothing(union sigval unused)
+{
+}
+
+/* The timer's thread is unknown until it first allocates. */
+static void glibc_thread_without_proc(void)
+{
+    struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = do_nothing};
+    timer_t timer;
+    lose_proc();
+    EXPECT(timer_create(CLOCK_MONOTONIC, &event, &timer) == 0);
+    plant(VICTIM_SIZE);
+    expect_kept_with_a_warning();
+    EXPECT(timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1}, NULL) == 0);
+    expect_release();
+}
+
+static void signals_denied(void)
+{
+    deny(SYS_rt_tgsigqueueinfo);
+    plant(VICTIM_SIZE);
+    spawn(hold_busy);
+    await_stage(HOLDING);
+    expect_kept_with_a_warning();
+    stage = DONE;
+    expect_release();
+}
+
+static void probes_denied(void)
+{
+    deny(SYS_mincore);
+    deny(SYS_sysinfo);
+    deny(SYS_madvise);
+    protection_works();
 }
 
 static void process_vm_readv_denied(void)
@@ -155,7 +209,10 @@ const struct test tests[] = {
     HOLDS(membarrier_denied_at_start),
     HOLDS(membarrier_denied_later_busy),
     HOLDS(membarrier_denied_later_blocked),
-    HOLDS(files_denied_later),
+    HOLDS(without_proc),
+    CASE(glibc_thread_without_proc, .says = "hpshim: *cannot be found*/proc/self/task*"),
+    CASE(signals_denied, .says = "hpshim: thread *does not answer*"),
+    HOLDS(probes_denied),
     HOLDS(process_vm_readv_denied),
     CASE(deepbind_is_refused, .says = "hpshim: dlopen: RTLD_DEEPBIND is refused*"),
     {0},
