@@ -147,6 +147,31 @@ static void deepbind_plugin_allocates(void)
     expect_release();
 }
 
+/* As ctypes and other foreign-function interfaces do. */
+static void free_found_through_a_handle(void)
+{
+    plugin_free = symbol("libc.so.6", 0, "free");
+    EXPECT(plugin_free == symbol(PLUGIN, 0, "free"));
+    plant_from(symbol("libc.so.6", 0, "malloc"), VICTIM_SIZE);
+    plugin_free(strdup("from the shim"));
+    HOLDING_ON_STACK((elsewhere(free_in_plugin), expect_survival()));
+    expect_release();
+}
+
+static void dlsym_knows_its_caller(void)
+{
+    EXPECT(dlsym(RTLD_NEXT, "malloc") == dlsym(RTLD_DEFAULT, "malloc"));
+    EXPECT(!dlsym(dlopen(PLUGIN, RTLD_NOW), "absent") && strstr(dlerror(), "absent"));
+    EXPECT(symbol(PLUGIN, 0, "read") && !dlerror());
+}
+
+/* The other preload looks up libc's usleep only now, and must not be given the shim's. */
+static void deepbind_beside_another_preload(void)
+{
+    deepbind_plugin_frees();
+    EXPECT(usleep(1) == 0);
+}
+
 static void *hold_for_plugin(void *unused)
 {
     hold_busy();
@@ -185,6 +210,9 @@ const struct test tests[] = {
     HOLDS(deepbind_plugin_frees),
     HOLDS(deepbind_plugin_allocates),
     HOLDS(deepbind_plugin_starts_a_thread),
+    HOLDS(deepbind_beside_another_preload, .env = "LD_PRELOAD=libhpshim.so:libshim-tracer.so"),
+    HOLDS(free_found_through_a_handle),
+    SAME(dlsym_knows_its_caller),
     CASE(descriptors_are_the_programs),
     {0},
 };

@@ -1,9 +1,10 @@
-/* Another preload, like a profiler: it wraps malloc, free and mmap, and allocates inside mmap. */
+/* Another preload, like a profiler: it wraps a few calls, and allocates inside mmap. */
 #include <dlfcn.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 atomic_long tracer_mmaps;
 
@@ -22,6 +23,12 @@ void free(void *block)
 {
     NEXT(free);
     next(block);
+}
+
+int usleep(useconds_t time)
+{
+    NEXT(usleep);
+    return next(time);
 }
 
 void *mmap(void *address, size_t length, int protection, int flags, int fd, off_t offset)
