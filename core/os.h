@@ -97,8 +97,8 @@ uint64_t hp_os_sigmask(int how, uint64_t mask);
 uint64_t hp_os_sigpending(void);
 bool hp_os_get_action(int number, struct hp_sigaction *action);
 bool hp_os_set_action(int number, struct hp_sigaction action);
-/* Sends a signal with si_code SI_QUEUE and `value`, marked in si_errno with `tag`. */
-long hp_os_send(pid_t tid, int number, int tag, void *value);
+/* Sends a signal with si_code SI_QUEUE and `value`. */
+long hp_os_send(pid_t tid, int number, void *value);
 /* Sends the calling thread a signal that it has received, as it came. */
 void hp_os_resend(const siginfo_t *info);
 /* Where the handlers of hp_os_set_action return to, with their context on top of the stack. */

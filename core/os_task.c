@@ -144,9 +144,9 @@ bool hp_os_set_action(int number, struct hp_sigaction action)
     return hp_syscall(SYS_rt_sigaction, number, &action, 0, sizeof action.mask) == 0;
 }
 
-long hp_os_send(pid_t tid, int number, int tag, void *value)
+long hp_os_send(pid_t tid, int number, void *value)
 {
-    siginfo_t info = {.si_signo = number, .si_errno = tag, .si_code = SI_QUEUE};
+    siginfo_t info = {.si_signo = number, .si_code = SI_QUEUE};
     info.si_pid = hp_os_pid();
     info.si_value.sival_ptr = value;
     return hp_syscall(SYS_rt_tgsigqueueinfo, info.si_pid, tid, number, &info);

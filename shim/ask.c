@@ -40,7 +40,7 @@ static void measure_skew(void)
     struct hp_sigaction action;
     uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
     hp_os_get_action(HP_SIGSETXID, &action);
-    hp_os_send(hp_os_tid(), HP_SIGSETXID, 0, NULL);
+    hp_os_send(hp_os_tid(), HP_SIGSETXID, NULL);
     skew = hp_os_sigpending() & HP_SIGNAL_BIT(HP_SIGSETXID) ? 0 : 2;
     discard(HP_SIGSETXID, action);
     hp_os_sigmask(SIG_SETMASK, mask);
@@ -48,7 +48,7 @@ static void measure_skew(void)
 
 static long queue_signal(pid_t tid, int number, uintptr_t value)
 {
-    return hp_os_send(tid, number + (number >= HP_SIGSETXID ? skew : 0), 0, (void *)value);
+    return hp_os_send(tid, number + (number >= HP_SIGSETXID ? skew : 0), (void *)value);
 }
 
 void hp_ask_start(void)

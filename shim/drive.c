@@ -62,13 +62,26 @@ static bool collect(struct hp_roots *own)
     return !state.cursor;
 }
 
+/* A thread that gets no processor is not to blame, and may have lost it while the shim itself had
+ * its signals blocked. */
+static bool is_starved(struct hp_shim_thread *thread, pid_t tid, const struct hp_task *task)
+{
+    uint64_t ran = hp_os_thread_time(tid);
+    if (thread->reviewed.round != state.round) {
+        thread->reviewed.round = state.round;
+        thread->reviewed.ran = ran;
+    }
+    return task->running && ran && ran - thread->reviewed.ran < 10 * HP_MS;
+}
+
 static void review(struct hp_roots *roots, pid_t tid)
 {
     struct hp_task task = {.name = "?"};
     hp_os_task(tid, &task);
     bool masked = task.masks_all && !hp_load(&roots->busy) && roots->thread &&
                   hp_thread_life(roots->thread) == HP_RUNNING;
-    if (hp_load(&hp_rounds.waited) < (masked ? REPORT_MASKED : REPORT_ANY))
+    if ((roots->thread && is_starved(hp_shim_of(roots->thread), tid, &task)) ||
+        hp_load(&hp_rounds.waited) < (masked ? REPORT_MASKED : REPORT_ANY))
         return;
     hp_store(&roots->unresponsive, true);
     if (roots->warned)
@@ -92,7 +105,7 @@ static void ask_everyone(struct hp_roots *own)
     if (chase)
         state.next_chase = waited + hp_max(waited / 4, 200 * HP_US);
     if (reviewing)
-        state.next_review = waited + REPORT_MASKED;
+        state.next_review = waited + REPORT_MASKED / 2;
     if (!chase && !reviewing && hp_load(&laggard) &&
         hp_load(&hp_load(&laggard)->stance) != HP_ACTIVE)
         return;
@@ -168,7 +181,7 @@ void hp_drive(struct hp_shim_thread *me, bool ask)
     if (state.round != round) {
         memset(&state, 0, sizeof state);
         state.round = round;
-        state.next_review = REPORT_MASKED;
+        state.next_review = REPORT_MASKED / 2;
     }
     if (hp_load(&hp_rounds.closed) != round) {
         if (collect(&me->roots))

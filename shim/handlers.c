@@ -18,19 +18,16 @@
 
 static _Atomic(hp_handler) handlers[TRAMPOLINES];
 
-#define SIXTEEN(each, high)                                                                        \
-    each(high##0) each(high##1) each(high##2) each(high##3) each(high##4) each(high##5)            \
-        each(high##6) each(high##7) each(high##8) each(high##9) each(high##a) each(high##b)        \
-            each(high##c) each(high##d) each(high##e) each(high##f)
-#define ALL(each)                                                                                  \
-    SIXTEEN(each, 0x0)                                                                             \
-    SIXTEEN(each, 0x1)                                                                             \
-    SIXTEEN(each, 0x2)                                                                             \
-    SIXTEEN(each, 0x3)                                                                             \
-    SIXTEEN(each, 0x4)                                                                             \
-    SIXTEEN(each, 0x5) SIXTEEN(each, 0x6) SIXTEEN(each, 0x7) SIXTEEN(each, 0x8) SIXTEEN(each, 0x9) \
-        SIXTEEN(each, 0xa) SIXTEEN(each, 0xb) SIXTEEN(each, 0xc) SIXTEEN(each, 0xd)                \
-            SIXTEEN(each, 0xe) SIXTEEN(each, 0xf)
+/* clang-format off */
+#define FOUR(each, high, a, b, c, d) each(high##a) each(high##b) each(high##c) each(high##d)
+#define SIXTEEN(each, high) FOUR(each, high, 0, 1, 2, 3) FOUR(each, high, 4, 5, 6, 7) \
+                            FOUR(each, high, 8, 9, A, B) FOUR(each, high, C, D, E, F)
+#define ALL(each) \
+    SIXTEEN(each, 0x0) SIXTEEN(each, 0x1) SIXTEEN(each, 0x2) SIXTEEN(each, 0x3) \
+    SIXTEEN(each, 0x4) SIXTEEN(each, 0x5) SIXTEEN(each, 0x6) SIXTEEN(each, 0x7) \
+    SIXTEEN(each, 0x8) SIXTEEN(each, 0x9) SIXTEEN(each, 0xA) SIXTEEN(each, 0xB) \
+    SIXTEEN(each, 0xC) SIXTEEN(each, 0xD) SIXTEEN(each, 0xE) SIXTEEN(each, 0xF)
+/* clang-format on */
 
 HP_NOINLINE static void run(int number, siginfo_t *info, void *context, size_t index)
 {

@@ -31,6 +31,11 @@ struct hp_shim_thread {
 
     _Atomic uint32_t where; /* where.c's; written by the thread, or by one that dumps */
 
+    /* The driver's: the thread's processor time when a round had first waited long for it. */
+    struct {
+        uint64_t round, ran;
+    } reviewed;
+
     /* Written by the thread, read before a fork. */
     atomic_bool in_allocator;
 

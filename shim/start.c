@@ -16,6 +16,7 @@
 #include "live.h"
 #include "next.h"
 #include "pool.h"
+#include "rivals.h"
 #include "round.h"
 #include "sample.h"
 #include "select.h"
@@ -118,6 +119,7 @@ static void in_forked_child(void)
 
 static void start(void)
 {
+    hp_rivals_refuse();
     process = hp_os_pid();
     hp_foreign_start();
     hp_options_load();

@@ -1,5 +1,5 @@
 /* What a reclamation scheme provides. A file in schemes/ defines `struct local`, `NODE_BYTES` and
- * these functions, and then includes workloads.h, so that every scheme is inlined into the same
+ * these functions, and then includes workloads.inc, so that every scheme is inlined into the same
  * algorithms. */
 #ifndef SCHEME_H
 #define SCHEME_H

@@ -78,6 +78,6 @@ INLINE uint64_t pending(struct local *local)
     return local->record->n_pending;
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(ck_hp);

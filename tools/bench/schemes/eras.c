@@ -121,6 +121,6 @@ INLINE uint64_t pending(struct local *local)
     return local->count;
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(eras);

@@ -6,6 +6,6 @@ INLINE void retire(UNUSED struct local *local, struct node *node)
     free(node);
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(hp_free);

@@ -17,6 +17,6 @@ INLINE void retire(UNUSED struct local *local, struct node *node)
     hp_retire(node, free);
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(hp_section);

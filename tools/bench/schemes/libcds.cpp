@@ -1,5 +1,5 @@
 /* libcds's cds::gc::HP. A thread keeps its guards, and does not take them for each operation. */
-#include <optional>
+#include <boost/optional.hpp>
 
 #include <cds/gc/hp.h>
 #include <cds/init.h>
@@ -9,7 +9,7 @@
 enum { NODE_BYTES = sizeof(node), BATCH = 256 };
 
 struct local {
-    std::optional<cds::gc::HP::GuardArray<SLOTS>> guards;
+    boost::optional<cds::gc::HP::GuardArray<SLOTS>> guards;
 };
 
 static void start(unsigned threads)
@@ -61,6 +61,6 @@ INLINE uint64_t pending(local *)
     return cds::gc::hp::smr::tls()->retired_.size();
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(libcds);

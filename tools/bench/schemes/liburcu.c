@@ -68,6 +68,6 @@ INLINE uint64_t pending(struct local *local)
     return local->retired - LOAD(&released.count);
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(liburcu);

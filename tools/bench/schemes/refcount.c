@@ -101,6 +101,6 @@ INLINE uint64_t pending(UNUSED struct local *local)
     return count > 0 ? (uint64_t)count : 0;
 }
 
-#include "workloads.h"
+#include "workloads.inc"
 
 DEFINE_SCHEME(refcount);
