@@ -39,6 +39,11 @@ void hp_dump_after_fork(void)
         hp_store(&owner, hp_os_pid());
 }
 
+int hp_dump_descriptor(void)
+{
+    return to_stderr() ? hp_message_descriptor() : -1;
+}
+
 void hp_dump_prepare(void)
 {
     int saved_errno = errno;

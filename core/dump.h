@@ -9,6 +9,8 @@
 /* Settles where HP_STATS leads, before the program can move or close that. */
 void hp_dump_start(void);
 void hp_dump_after_fork(void);
+/* The one descriptor that dumps need, or -1. */
+int hp_dump_descriptor(void);
 
 /* Comes before a dump, where that is certainly not in a signal handler. Leaves errno alone. */
 void hp_dump_prepare(void);

@@ -47,10 +47,14 @@ const struct hp_core *hp_core_find(void)
 
 static void on_signal(int number, siginfo_t *info, void *context)
 {
+    struct hp_sigaction action;
     if (number == hp_options.stats_signal)
         hp_live_request();
-    else
-        hp_live_die(info, context);
+    else if (hp_os_get_action(number, &action) && action.handler == on_signal &&
+             action.flags & SA_SIGINFO)
+        hp_live_die(number, info, context);
+    else /* the program has put this back with signal(), or calls it itself */
+        hp_live_die(number, NULL, NULL);
 }
 
 /* A handler that the program has, or installs later, takes the place of this one. */

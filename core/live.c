@@ -1,5 +1,9 @@
 /* The thread that dumps from a running program, and the dump of a dying one. The thread takes no
- * lock and does not allocate, so it goes on while the program is wedged. */
+ * lock and does not allocate, so it goes on while the program is wedged.
+ *
+ * It has a table of descriptors of its own: in the program's it would take numbers that the program
+ * counts on getting, or replaces with dup2. Exit handlers run in the last thread and need the
+ * program's table, so a second thread does nothing but outlive it. */
 #include "live.h"
 
 #include <errno.h>
@@ -19,7 +23,7 @@
 
 static sem_t wake;
 static atomic_bool requested, stopping;
-static pthread_t thread;
+static pthread_t writer, keeper;
 static _Atomic pid_t process; /* that the thread runs in */
 
 static struct timespec timespec_of(uint64_t ns)
@@ -31,7 +35,7 @@ static struct timespec timespec_of(uint64_t ns)
 static bool is_last_thread(void)
 {
     struct hp_task first;
-    return hp_os_task_count() == 2 && hp_os_task(hp_os_pid(), &first) && first.zombie;
+    return hp_os_task_count() == 3 && hp_os_task(hp_os_pid(), &first) && first.zombie;
 }
 
 static void dump(const char *reason)
@@ -45,6 +49,7 @@ static void *run(void *unused)
     uint64_t interval = hp_options.stats_interval;
     uint64_t due = interval ? hp_os_now() + interval : UINT64_MAX;
     prctl(PR_SET_NAME, "hpshim-stats");
+    hp_os_leave_descriptors(hp_dump_descriptor());
     while (!is_last_thread()) {
         struct timespec until = timespec_of(hp_min(due, hp_os_now() + LONGEST_SLEEP));
         sem_clockwait(&wake, CLOCK_MONOTONIC, &until);
@@ -60,6 +65,24 @@ static void *run(void *unused)
     return unused;
 }
 
+static void *outlive(void *unused)
+{
+    prctl(PR_SET_NAME, "hpshim-exit");
+    pthread_join(writer, NULL);
+    return unused;
+}
+
+static int start_threads(void)
+{
+    int error = pthread_create(&writer, NULL, run, NULL);
+    if (!error && (error = pthread_create(&keeper, NULL, outlive, NULL))) {
+        atomic_store(&stopping, true);
+        sem_post(&wake);
+        pthread_join(writer, NULL);
+    }
+    return error;
+}
+
 void hp_live_start(void)
 {
     if (!hp_options.stats_interval && !hp_options.stats_signal)
@@ -70,7 +93,7 @@ void hp_live_start(void)
     sem_init(&wake, 0, 0);
     hp_store(&stopping, false);
     uint64_t mask = hp_os_sigmask(SIG_SETMASK, ~taken);
-    int error = pthread_create(&thread, NULL, run, NULL);
+    int error = start_threads();
     hp_os_sigmask(SIG_SETMASK, mask);
     atomic_store(&process, error ? 0 : hp_os_pid());
     if (error)
@@ -81,12 +104,12 @@ void hp_live_start(void)
 void hp_live_stop(void)
 {
     if (!atomic_load(&process) || atomic_load(&process) != hp_os_pid() ||
-        pthread_equal(thread, pthread_self()) || atomic_exchange(&stopping, true))
+        pthread_equal(keeper, pthread_self()) || atomic_exchange(&stopping, true))
         return;
     sem_post(&wake);
     /* It may be writing to a pipe that nobody reads. */
     struct timespec until = timespec_of(hp_os_wall_time() + 2 * HP_SECOND);
-    pthread_timedjoin_np(thread, NULL, &until);
+    pthread_timedjoin_np(keeper, NULL, &until);
 }
 
 bool hp_live_wants(int number)
@@ -116,11 +139,10 @@ static void dump_fatal(void *number)
     hp_dump_last("fatal", *(int *)number);
 }
 
-void hp_live_die(const siginfo_t *info, ucontext_t *context)
+void hp_live_die(int number, const siginfo_t *info, ucontext_t *context)
 {
-    int number = info->si_signo;
     /* The kernel spares the first process of a container the signals that it does not handle. */
-    if (hp_os_pid() == 1 && (info->si_code <= 0 || info->si_code == SI_KERNEL) &&
+    if (hp_os_pid() == 1 && (!info || info->si_code <= 0 || info->si_code == SI_KERNEL) &&
         number != SIGSEGV && number != SIGBUS && number != SIGTRAP)
         return;
     /* The handler's own stack may be a small one. */
@@ -131,6 +153,7 @@ void hp_live_die(const siginfo_t *info, ucontext_t *context)
     }
     hp_os_set_action(number, (struct hp_sigaction){0});
     /* sigsuspend and its kin may have let the signal in only for the time of the call. */
-    sigdelset(&context->uc_sigmask, number);
-    hp_os_resend(info);
+    if (context)
+        sigdelset(&context->uc_sigmask, number);
+    hp_os_resend(number, info);
 }

@@ -13,7 +13,8 @@ bool hp_live_wants(int number);
 
 /* These two run in a handler, with all signals blocked. */
 void hp_live_request(void);
-/* Dumps, and has the signal take its default action once the handler returns. */
-void hp_live_die(const siginfo_t *info, ucontext_t *context);
+/* Dumps, and has the signal take its default action once the handler returns. A handler
+ * that was installed without SA_SIGINFO passes NULL for the last two. */
+void hp_live_die(int number, const siginfo_t *info, ucontext_t *context);
 
 #endif

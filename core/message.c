@@ -39,13 +39,21 @@ static bool is_stderr(int fd)
            now.st_ino == kept.identity.st_ino;
 }
 
+int hp_message_descriptor(void)
+{
+    return !kept.valid || is_stderr(STDERR_FILENO) ? STDERR_FILENO
+           : is_stderr(kept.fd)                    ? kept.fd
+                                                   : -1;
+}
+
 int hp_message_write(const char *data, size_t size)
 {
-    if (!kept.valid || is_stderr(STDERR_FILENO))
-        return hp_os_write(STDERR_FILENO, data, size);
-    if (is_stderr(kept.fd))
-        return hp_os_write(kept.fd, data, size);
-    int fd = hp_os_open(kept.path, O_WRONLY | O_APPEND | O_NONBLOCK);
+    int fd = hp_message_descriptor();
+    if (fd >= 0)
+        return hp_os_write(fd, data, size);
+    /* A pipe has no path, but the main thread may have it open where the caller has not. */
+    fd = hp_os_open(kept.path[0] == '/' ? kept.path : "/proc/self/fd/2",
+                    O_WRONLY | O_APPEND | O_NONBLOCK);
     if (fd < 0)
         return fd;
     int result = is_stderr(fd) ? hp_os_write(fd, data, size) : -EBADF;

@@ -100,7 +100,7 @@ bool hp_os_set_action(int number, struct hp_sigaction action);
 /* Sends a signal with si_code SI_QUEUE and `value`. */
 long hp_os_send(pid_t tid, int number, void *value);
 /* Sends the calling thread a signal that it has received, as it came. */
-void hp_os_resend(const siginfo_t *info);
+void hp_os_resend(int number, const siginfo_t *info);
 /* Where the handlers of hp_os_set_action return to, with their context on top of the stack. */
 HP_HIDDEN void hp_os_sigreturn(void);
 
@@ -108,6 +108,9 @@ HP_HIDDEN void hp_os_sigreturn(void);
 
 int hp_os_open(const char *path, int flags);
 void hp_os_close(int fd);
+/* Gives the calling thread a table of descriptors of its own, with only `kept` in it, or none if
+ * that is -1. Does nothing before Linux 5.9. */
+void hp_os_leave_descriptors(int kept);
 long hp_os_fcntl(int fd, int command, long argument);
 bool hp_os_fstat(int fd, struct stat *status);
 /* Maps a whole file for reading, or returns NULL. */

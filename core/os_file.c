@@ -1,5 +1,6 @@
 /* The kernel's files. */
 #include <fcntl.h>
+#include <linux/close_range.h>
 #include <poll.h>
 #include <sys/mman.h>
 
@@ -14,6 +15,12 @@ int hp_os_open(const char *path, int flags)
 void hp_os_close(int fd)
 {
     hp_syscall(SYS_close, fd);
+}
+
+void hp_os_leave_descriptors(int kept)
+{
+    if (hp_syscall(SYS_close_range, kept + 1, UINT32_MAX, CLOSE_RANGE_UNSHARE) == 0 && kept > 0)
+        hp_syscall(SYS_close_range, 0, kept - 1, 0);
 }
 
 long hp_os_fcntl(int fd, int command, long argument)

@@ -152,9 +152,9 @@ long hp_os_send(pid_t tid, int number, void *value)
     return hp_syscall(SYS_rt_tgsigqueueinfo, info.si_pid, tid, number, &info);
 }
 
-void hp_os_resend(const siginfo_t *info)
+void hp_os_resend(int number, const siginfo_t *info)
 {
     pid_t pid = hp_os_pid(), tid = hp_os_tid();
-    if (hp_syscall(SYS_rt_tgsigqueueinfo, pid, tid, info->si_signo, info))
-        hp_syscall(SYS_tgkill, pid, tid, info->si_signo);
+    if (!info || hp_syscall(SYS_rt_tgsigqueueinfo, pid, tid, number, info))
+        hp_syscall(SYS_tgkill, pid, tid, number);
 }

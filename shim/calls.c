@@ -6,14 +6,16 @@
 #include "create.h"
 #include "next.h"
 #include "park.h"
+#include "status.h"
 
 /* One signature serves them all: a caller's unused argument registers are simply passed on. The
  * C name differs from the symbol, so that it need not agree with libc's headers. */
-#define WRAP(name, kind)                                                                           \
+#define WRAP(name, kind, first)                                                                    \
     HP_INTERPOSE(name);                                                                            \
     HP_EXPORT long hp_wrap_##name(long a, long b, long c, long d, long e, long f) __asm__(#name);  \
     long hp_wrap_##name(long a, long b, long c, long d, long e, long f)                            \
     {                                                                                              \
+        first;                                                                                     \
         return wrap(a, b, c, d, e, f, &next_##name, kind);                                         \
     }
 
@@ -23,8 +25,9 @@ HP_NOINLINE static long wrap(long a, long b, long c, long d, long e, long f, str
     return hp_park_call((hp_function)hp_next_of(next), (long[]){a, b, c, d, e, f, 0}, kind);
 }
 
-#define IDLE(name) WRAP(name, HP_CALL_IDLE)
-#define BRIEF(name) WRAP(name, HP_CALL_BRIEF)
+#define IDLE(name) WRAP(name, HP_CALL_IDLE, (void)0)
+#define BRIEF(name) WRAP(name, HP_CALL_BRIEF, (void)0)
+#define EXEC(name) WRAP(name, HP_CALL_BRIEF, hp_status_before_exec())
 #include "calls.def"
 
 HP_INTERPOSE(syscall);
@@ -84,6 +87,7 @@ void *hp_before_syscall(const long *arguments)
             words[i] = i ? va_arg(list, const char *) : first;                                     \
         long environment = &next_##call == &next_execve ? va_arg(list, long) : 0;                  \
         va_end(list);                                                                              \
+        hp_status_before_exec();                                                                   \
         return (int)wrap((long)path, (long)words, environment, 0, 0, 0, &next_##call,              \
                          HP_CALL_BRIEF);                                                           \
     }

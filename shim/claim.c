@@ -50,20 +50,29 @@ static void on_signal(int number, siginfo_t *info, void *context)
     if (is_function(theirs[number].handler))
         pass_on(number, info, context);
     else if (!dump && (!theirs[number].handler || info->si_code > 0)) /* no fault is ignored */
-        hp_live_die(info, context);
+        hp_live_die(number, info, context);
     else if (hp_me())
         resume_call(number, context);
 }
 
+static bool is_always_claimed(int number)
+{
+    return number == hp_options.stats_signal ||
+           (hp_checking() && HP_CHECK_SIGNALS & HP_SIGNAL_BIT(number));
+}
+
 /* The child of a vfork shares the table, so it gets what it asks for. */
-uintptr_t hp_claim_stand_in(int number, uintptr_t handler)
+bool hp_claim_stands_in(int number, uintptr_t handler)
 {
     if (!hp_live_wants(number) || handler == (uintptr_t)SIG_ERR || handler == (uintptr_t)SIG_HOLD)
-        return 0;
-    bool always = number == hp_options.stats_signal ||
-                  (hp_checking() && HP_CHECK_SIGNALS & HP_SIGNAL_BIT(number));
-    return (always || handler == (uintptr_t)SIG_DFL) && hp_shim_owns_memory() ? (uintptr_t)on_signal
-                                                                              : 0;
+        return false;
+    return (is_always_claimed(number) || handler == (uintptr_t)SIG_DFL) && hp_shim_owns_memory();
+}
+
+/* With the program's flags, the handler may get no siginfo. Dying without a dump is better. */
+uintptr_t hp_claim_interim(int number)
+{
+    return is_always_claimed(number) ? (uintptr_t)on_signal : (uintptr_t)SIG_DFL;
 }
 
 void hp_claim_adopt(int number, uintptr_t handler)
@@ -91,13 +100,18 @@ void hp_claim_disguise(int number, struct sigaction *action)
     memcpy(&action->sa_mask, &theirs[number].mask, sizeof theirs[number].mask);
 }
 
-void hp_claim_start(void)
+void hp_claim_renew(int number)
 {
     struct hp_sigaction action;
+    if (hp_live_wants(number) && hp_os_get_action(number, &action) && action.handler != on_signal &&
+        hp_claim_stands_in(number, (uintptr_t)action.handler))
+        hp_claim_adopt(number, (uintptr_t)action.handler);
+}
+
+void hp_claim_start(void)
+{
     for (int number = 1; number < NSIG; number++)
-        if (hp_live_wants(number) && hp_os_get_action(number, &action) &&
-            hp_claim_stand_in(number, (uintptr_t)action.handler))
-            hp_claim_adopt(number, (uintptr_t)action.handler);
+        hp_claim_renew(number);
     if (hp_checking())
         hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
 }

@@ -8,6 +8,7 @@
 #include "ranges.h"
 #include "room.h"
 #include "round.h"
+#include "watch.h"
 
 static struct hp_shim_thread *tracked_thread(void)
 {
@@ -75,6 +76,7 @@ void *hp_before_makecontext(const long *arguments)
 {
     const ucontext_t *context = (const ucontext_t *)arguments[0];
     struct hp_shim_thread *me = tracked_thread();
+    hp_watch_spare(context->uc_stack.ss_sp);
     if (me && context->uc_stack.ss_size &&
         !adopt(me, new_range(context->uc_stack.ss_sp, context->uc_stack.ss_size, context)))
         hp_round_halt("there is no memory to record a makecontext stack");
@@ -129,8 +131,10 @@ HP_EXPORT int sigaltstack(const stack_t *stack, stack_t *old)
     int result = HP_NEXT(sigaltstack)(stack, old);
     stack_t now;
     if (me && result == 0 && (!me->shares_memory || hp_thread_tid(&me->core) == hp_os_tid()) &&
-        HP_NEXT(sigaltstack)(NULL, &now) == 0)
+        HP_NEXT(sigaltstack)(NULL, &now) == 0) {
+        hp_watch_spare(now.ss_sp);
         me->roots.signal_stack =
             (struct hp_span_of_memory){(uintptr_t)now.ss_sp, (uintptr_t)now.ss_sp + now.ss_size};
+    }
     return result;
 }

@@ -13,6 +13,7 @@ static struct finding {
     bool wrote;
     hp_backtrace_id access, freed, allocated;
 } findings[FINDINGS];
+static atomic_bool news;
 
 /* An access inside memcpy belongs to its caller. */
 static hp_place place_of(const struct hp_backtrace *access, uintptr_t pc)
@@ -39,8 +40,14 @@ void hp_findings_add(const ucontext_t *context, const struct hp_watch *block)
             continue;
         }
         atomic_fetch_add(&finding->count, 1);
+        atomic_store(&news, true);
         return;
     }
+}
+
+bool hp_findings_take_news(void)
+{
+    return atomic_exchange(&news, false);
 }
 
 bool hp_findings_exist(void)
@@ -68,4 +75,5 @@ void hp_findings_report(struct hp_report *report)
 void hp_findings_after_fork(void)
 {
     memset(findings, 0, sizeof findings);
+    hp_store(&news, false);
 }

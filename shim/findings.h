@@ -7,6 +7,8 @@
 /* The thread that `context` describes has touched a freed block with no hazard on it. */
 void hp_findings_add(const ucontext_t *context, const struct hp_watch *block);
 bool hp_findings_exist(void);
+/* Whether an access has been added since the last call. */
+bool hp_findings_take_news(void);
 void hp_findings_report(struct hp_report *report);
 /* The child of a fork reports only its own. */
 void hp_findings_after_fork(void);

@@ -31,6 +31,7 @@ static _Atomic(hp_handler) handlers[TRAMPOLINES];
 
 HP_NOINLINE static void run(int number, siginfo_t *info, void *context, size_t index)
 {
+    hp_claim_renew(number);
     if (hp_checking())
         hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
     hp_park_run_handler(hp_acquire(&handlers[index]), number, info, context);
@@ -85,9 +86,9 @@ static uint64_t bits_of(const sigset_t *set)
     return bits;
 }
 
-static uintptr_t stand_in_for(int number, uintptr_t handler)
+static bool needs_stand_in(int number, uintptr_t handler)
 {
-    return hp_shim_ready() ? hp_claim_stand_in(number, handler) : 0;
+    return hp_shim_ready() && hp_claim_stands_in(number, handler);
 }
 
 static int change_action(struct hp_next *next, int number, const struct sigaction *action,
@@ -95,10 +96,10 @@ static int change_action(struct hp_next *next, int number, const struct sigactio
 {
     struct sigaction wrapped;
     uintptr_t handler = action ? (uintptr_t)action->sa_handler : 0;
-    uintptr_t stand_in = action ? stand_in_for(number, handler) : 0;
+    bool stand_in = action && needs_stand_in(number, handler);
     if (action) {
         wrapped = *action;
-        wrapped.sa_handler = (sighandler_t)(stand_in ? stand_in : wrap(handler));
+        wrapped.sa_handler = (sighandler_t)(stand_in ? hp_claim_interim(number) : wrap(handler));
         if (!stand_in && wrapped.sa_handler != action->sa_handler)
             hp_room_reserve(&wrapped);
     }
@@ -131,9 +132,10 @@ WRAP_ACTION(__sigaction)
 static uintptr_t change_handler(struct hp_next *next, int number, uintptr_t handler)
 {
     hp_ask_yield(bit_of(number));
-    uintptr_t stand_in = stand_in_for(number, handler);
-    struct sigaction old = {.sa_handler = ((__typeof__(&signal))hp_next_of(next))(
-                                number, (sighandler_t)(stand_in ? stand_in : wrap(handler)))};
+    bool stand_in = needs_stand_in(number, handler);
+    uintptr_t installed = stand_in ? hp_claim_interim(number) : wrap(handler);
+    struct sigaction old = {
+        .sa_handler = ((__typeof__(&signal))hp_next_of(next))(number, (sighandler_t)installed)};
     hp_claim_disguise(number, &old);
     if (stand_in && old.sa_handler != SIG_ERR)
         hp_claim_adopt(number, handler);

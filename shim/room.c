@@ -43,6 +43,11 @@ void hp_room_conceal(struct sigaction *action)
         put_bit(&action->sa_mask, action->sa_mask.__val[0] & HP_SIGNAL_BIT(SIGCANCEL));
 }
 
+bool hp_room_is_too_small(size_t size)
+{
+    return size < hp_min(largest_frame(), USUAL_FRAME) + OWN_NEED;
+}
+
 void hp_room_expect_stack(size_t size)
 {
     size_t frame = largest_frame();
@@ -50,7 +55,7 @@ void hp_room_expect_stack(size_t size)
     /* A chosen signal cannot be hidden in the masks of the program's handlers. */
     if (size < frame + hp_load(&nested_need))
         hp_ask_yield(UINT64_MAX);
-    if (size < hp_min(frame, USUAL_FRAME) + OWN_NEED)
+    if (hp_room_is_too_small(size))
         hp_ask_avoid_signal_stacks();
 }
 

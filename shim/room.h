@@ -10,6 +10,8 @@ void hp_room_conceal(struct sigaction *action);
 
 /* The caller is about to install a signal stack. */
 void hp_room_expect_stack(size_t size);
+/* Whether a signal stack has no room for a handler of the shim's. */
+bool hp_room_is_too_small(size_t size);
 
 /* At the start of each of the program's handlers. */
 void hp_room_enter_handler(void);

@@ -19,9 +19,11 @@ enum verdict { UNKNOWN, CHOSEN, NOT_CHOSEN, ASK_CALLER };
 static struct hp_memo verdicts;
 static _Atomic uint64_t matches[HP_MAX_SELECTORS]; /* calls in the code, not allocations */
 static bool by_origin;                             /* written once, at start */
+static pid_t first_process;                        /* likewise */
 
 void hp_select_start(void)
 {
+    first_process = hp_os_pid();
     for (size_t i = 0; i < hp_options.selector_count; i++)
         by_origin |= hp_options.selectors[i].kind != HP_SELECT_SIZE;
 }
@@ -168,8 +170,11 @@ void hp_select_report(struct hp_report *report)
     hp_report_end(report);
 }
 
+/* The child of a fork mostly runs a small part of the program. */
 void hp_select_review(void)
 {
+    if (hp_os_pid() != first_process)
+        return;
     for (size_t i = 0; i < hp_options.selector_count; i++) {
         const struct hp_selector *selector = &hp_options.selectors[i];
         if (selector->kind != HP_SELECT_SIZE && !hp_load(&matches[i]))

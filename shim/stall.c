@@ -9,6 +9,7 @@
 
 #include "census.h"
 #include "check.h"
+#include "room.h"
 #include "round.h"
 #include "symbol.h"
 #include "watch.h"
@@ -41,6 +42,13 @@ static bool is_another(const struct hp_shim_thread *thread)
     return thread != hp_me();
 }
 
+/* Each step's signal goes to the signal stack, if there is one. */
+static bool can_step(const struct hp_shim_thread *me)
+{
+    size_t size = me->roots.signal_stack.high - me->roots.signal_stack.low;
+    return HP_ARCH_CAN_STEP && !(size && hp_room_is_too_small(size));
+}
+
 void hp_stall_soon(struct hp_shim_thread *me)
 {
     static _Atomic uint64_t frees_before;
@@ -54,7 +62,7 @@ void hp_stall_soon(struct hp_shim_thread *me)
     if (now < next || !atomic_compare_exchange_strong(&next_stall, &next, now + LEAST_GAP))
         return;
     hp_store(&frees_before, hp_load(&frees));
-    if (!HP_ARCH_CAN_STEP || hp_shim_random(me) % 4 == 0) {
+    if (!can_step(me) || hp_shim_random(me) % 4 == 0) {
         hp_drive_ask(is_another);
     } else if (!(hp_os_sigmask(SIG_BLOCK, 0) & HP_CHECK_SIGNALS)) {
         run.in_shim = run.in_program = STEPS;

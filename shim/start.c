@@ -165,6 +165,11 @@ const struct hp_core *hp_abi_offer_core(void)
     return hp_core_find();
 }
 
+static void dump_at_exit(void)
+{
+    hp_dump_last("exit", 0);
+}
+
 /* pthread_atfork may allocate and holds a lock meanwhile, so it waits for the constructor. */
 __attribute__((constructor)) static void load(void)
 {
@@ -172,19 +177,30 @@ __attribute__((constructor)) static void load(void)
     hp_shim_enter();
     hp_next_resolve_all();
     pthread_atfork(before_fork, in_parent, in_forked_child);
+    if (hp_options.stats[0])
+        at_quick_exit(dump_at_exit);
     if (hp_sampling() || hp_select_is_by_origin())
         hp_unwinder_load();
     hp_live_start();
     errno = saved_errno;
 }
 
-__attribute__((destructor)) static void unload(void)
+static void finish(int status, void *unused)
 {
+    (void)status, (void)unused;
     hp_live_stop();
     hp_select_review();
     if (hp_options.stats[0])
         hp_dump_prepare();
-    hp_dump_last("exit", 0);
+    dump_at_exit();
+}
+
+/* The destructors of the program's libraries come after this one, and a handler that is registered
+ * now comes after them. */
+__attribute__((destructor)) static void unload(void)
+{
+    if (!hp_options.stats[0] || on_exit(finish, NULL))
+        finish(0, NULL);
 }
 
 /* Shells and the children of forks leave this way. */
@@ -192,7 +208,7 @@ __attribute__((destructor)) static void unload(void)
     HP_INTERPOSE(name);                                                                            \
     HP_EXPORT void name(int status)                                                                \
     {                                                                                              \
-        hp_dump_last("exit", 0);                                                                   \
+        dump_at_exit();                                                                            \
         HP_NEXT(name)(status);                                                                     \
         hp_os_exit(status);                                                                        \
     }

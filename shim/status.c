@@ -3,6 +3,7 @@
 
 #include "census.h"
 #include "check.h"
+#include "dump.h"
 #include "findings.h"
 #include "pace.h"
 #include "round.h"
@@ -23,6 +24,12 @@ void hp_status_start(void)
 bool hp_status_wants_dump(void)
 {
     return !only_with_findings || hp_findings_exist();
+}
+
+void hp_status_before_exec(void)
+{
+    if (hp_checking() && hp_shim_owns_memory() && hp_findings_take_news())
+        hp_dump("exec", 0);
 }
 
 /* The pins are those of the last round, which in an idle program may be long ago. */

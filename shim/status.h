@@ -9,6 +9,8 @@ void hp_status_start(void);
 
 void hp_status_prepare_dump(void);
 bool hp_status_wants_dump(void);
+/* Dumps the findings that an exec would lose. */
+void hp_status_before_exec(void);
 void hp_status_add_pins(const struct hp_thread *thread, struct hp_pins *pins);
 const char *hp_status_thread_state(const struct hp_thread *thread);
 void hp_status_report_totals(struct hp_report *report);

@@ -3,7 +3,7 @@
 
 #include "backing.h"
 
-enum { USED = 1, FREED = 2, ARMED = 4, BUSY = 8 };
+enum { USED = 1, FREED = 2, ARMED = 4, BUSY = 8, SPARED = 16 };
 
 static struct hp_watch table[HP_WATCH_BYTES / HP_PAGE];
 static _Atomic size_t bytes_watched, cursor;
@@ -64,6 +64,14 @@ struct hp_watch *hp_watch_of(const struct hp_block *block)
 void hp_watch_freed(struct hp_watch *watch)
 {
     atomic_fetch_or(&watch->state, FREED);
+}
+
+void hp_watch_spare(const void *stack)
+{
+    struct hp_block block;
+    if (hp_marks_find((uintptr_t)stack, &block) && hp_block_is_watched(&block) &&
+        !(block.seen & HP_FREED))
+        atomic_fetch_or(&hp_watch_of(&block)->state, SPARED);
 }
 
 static void lock(struct hp_watch *watch)
@@ -127,7 +135,7 @@ bool hp_watch_was_armed(const struct hp_watch *watch)
 
 void hp_watch_close(struct hp_watch *watch, bool arm)
 {
-    arm = arm && hp_watch_is_freed(watch);
+    arm = arm && (atomic_load(&watch->state) & (FREED | SPARED)) == FREED;
     /* Set first, for the child of a fork that comes in between. */
     if (arm)
         atomic_fetch_or(&watch->state, ARMED);

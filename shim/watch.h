@@ -27,6 +27,8 @@ void *hp_watch_alloc(struct hp_shim_thread *me, size_t size, const struct hp_not
 /* The record of a block that is watched, or was when it was looked up. */
 struct hp_watch *hp_watch_of(const struct hp_block *block);
 void hp_watch_freed(struct hp_watch *watch);
+/* The block there, if any, is never armed: the kernel could not deliver the fault on it. */
+void hp_watch_spare(const void *stack);
 /* Comes before the block goes back to mimalloc. */
 void hp_watch_release(struct hp_watch *watch);
 

@@ -1,6 +1,7 @@
 /* Programs that are idle, wedged or dying while they are asked for dumps. */
 #define _GNU_SOURCE
 #include <dirent.h>
+#include <fcntl.h>
 #include <link.h>
 #include <poll.h>
 #include <pthread.h>
@@ -43,8 +44,31 @@ static void forked(void)
         EXPECT(wait(&status) > 0 && status == 0);
 }
 
+static void keeps_descriptors(void)
+{
+    struct pollfd input = {.fd = 0, .events = POLLIN};
+    say_ready();
+    while (!poll(&input, 1, 0))
+        EXPECT(open("/dev/null", O_RDONLY) == 3 && close(3) == 0);
+}
+
+static void resets_action(void)
+{
+    say_ready();
+    while (!poll(&(struct pollfd){.fd = 0, .events = POLLIN}, 1, 0))
+        for (int i = 0; i < 100; i++)
+            signal(SIGTERM, SIG_DFL);
+}
+
+static void restores_action(void)
+{
+    signal(SIGTERM, signal(SIGTERM, SIG_IGN));
+    raise(SIGTERM);
+}
+
 static void main_leaves(void)
 {
+    fputs("flushed by the last thread", stdout);
     pthread_exit(NULL);
 }
 
@@ -76,6 +100,16 @@ static void raise_again(int number)
 static void crashes_in_own_handler(void)
 {
     signal(SIGSEGV, raise_again);
+    crashes();
+}
+
+static void do_nothing(int number)
+{
+}
+
+static void crashes_after_one_shot_handler(void)
+{
+    sysv_signal(SIGSEGV, do_nothing);
     crashes();
 }
 
@@ -111,11 +145,15 @@ int main(int argc, char **argv)
     RUN_CASE(idle);
     RUN_CASE(wedged);
     RUN_CASE(forked);
+    RUN_CASE(keeps_descriptors);
+    RUN_CASE(resets_action);
+    RUN_CASE(restores_action);
     RUN_CASE(main_leaves);
     RUN_CASE(counts_threads);
     RUN_CASE(crashes);
     RUN_CASE(aborts);
     RUN_CASE(crashes_in_own_handler);
+    RUN_CASE(crashes_after_one_shot_handler);
     RUN_CASE(crashes_on_small_stack);
     RUN_CASE(sees_own_actions);
     return 2;

@@ -33,7 +33,8 @@ class Check(InsightTest):
         self.assertEqual(functions(findings[0]["alloc_backtrace"])[0], "make")
 
     def test_kinds_of_block_and_of_host(self):
-        for case in ("large", "pooled", "chain", "masked", "own_handler"):
+        for case in ("large", "pooled", "chain", "masked", "own_handler", "exits_quickly",
+                     "freed_signal_stack", "freed_fibre_stack"):
             with self.subTest(case):
                 self.assertIn("peek", self.places("touches", case))
 
@@ -46,6 +47,20 @@ class Check(InsightTest):
     def test_a_child_does_not_repeat_its_parent(self):
         self.findings("touches", "forks")
         self.assertEqual([len(dump["findings"]) for dump in self.dumps()], [0, 1])
+
+    def test_findings_outlive_an_exec(self):
+        self.findings("touches", "execs")
+        self.assertEqual([(dump["reason"], len(dump["findings"])) for dump in self.dumps()],
+                         [("exec", 1), ("exit", 0)])
+
+    def test_an_access_in_the_destructor_of_a_library(self):
+        source = ("#include <stdlib.h>\n__attribute__((destructor)) static void down(void)"
+                  "{ volatile char *p = malloc(8); free((void *)p); *p; }")
+        library = self.directory / "libdown.so"
+        subprocess.run([os.environ["CC"], "-xc", "-", "-w", "-shared", "-fPIC", "-o", library],
+                       input=source, text=True, check=True)
+        preload = f"{BUILD / 'libhpshim.so'} {library}"
+        self.assertEqual(self.places("touches", "covered", LD_PRELOAD=preload), ["down"])
 
     def test_memory_is_capped_and_room_is_left_for_other_sites(self):
         self.assertEqual(self.places("touches", "many_live"), ["peek"])

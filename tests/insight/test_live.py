@@ -67,6 +67,24 @@ class Live(InsightTest):
             self.assertEqual(self.stdout, "1\n")
             dump = self.last_dump(program, "main_leaves", HP_STATS_SIGNAL="USR2", **settings)
             self.assertEqual(dump["reason"], "exit")
+            self.assertEqual(self.stdout, "flushed by the last thread")
+
+    def test_dumps_take_none_of_the_programs_descriptors(self):
+        for program, settings in self.each_host():
+            process = self.ready(program, "keeps_descriptors", HP_STATS_INTERVAL="1ms", **settings)
+            self.wait_for(lambda: process.poll() is not None or len(self.dumps()) > 100)
+            self.finish(process)
+
+    def test_a_fatal_signal_is_not_lost_while_its_action_is_set(self):
+        for _ in range(20):
+            process = self.ready("live", "resets_action")
+            process.terminate()
+            self.finish(process, -signal.SIGTERM)
+
+    def test_an_action_that_was_saved_and_restored_still_kills(self):
+        for program, settings in self.each_host():
+            self.last_dump(program, "restores_action", status=-signal.SIGTERM, **settings)
+            self.assert_fatal(signal.SIGTERM)
 
     def assert_fatal(self, number):
         self.assertEqual([(dump["reason"], dump["signal"]) for dump in self.dumps()],
@@ -85,8 +103,9 @@ class Live(InsightTest):
             self.assert_fatal(signal.SIGTERM)
 
     def test_fatal_signal_that_the_program_raises_again(self):
-        self.last_dump("live", "crashes_in_own_handler", status=-signal.SIGSEGV)
-        self.assert_fatal(signal.SIGSEGV)
+        for case in ("crashes_in_own_handler", "crashes_after_one_shot_handler"):
+            self.last_dump("live", case, status=-signal.SIGSEGV)
+            self.assert_fatal(signal.SIGSEGV)
 
     def test_the_program_sees_its_own_actions(self):
         for mode in ("auto", "explicit", "check"):

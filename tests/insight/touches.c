@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 #include "subject.h"
@@ -148,6 +149,50 @@ static void forks(void)
     EXPECT(wait(&status) > 0 && status == 0);
 }
 
+static void execs(void)
+{
+    large();
+    execl("/bin/true", "true", NULL);
+}
+
+static void exits_quickly(void)
+{
+    large();
+    quick_exit(0);
+}
+
+static void ignore(int number)
+{
+    (void)number;
+}
+
+static void freed_signal_stack(void)
+{
+    stack_t stack = {.ss_sp = malloc(16384), .ss_size = 16384};
+    EXPECT(sigaltstack(&stack, NULL) == 0);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = ignore, .sa_flags = SA_ONSTACK}, NULL);
+    drop(stack.ss_sp);
+    raise(SIGUSR1);
+    large();
+}
+
+static ucontext_t fibre, home;
+
+static void drop_own_stack(void)
+{
+    drop(fibre.uc_stack.ss_sp);
+    setcontext(&home);
+}
+
+static void freed_fibre_stack(void)
+{
+    getcontext(&fibre);
+    fibre.uc_stack = (stack_t){.ss_sp = malloc(16384), .ss_size = 16384};
+    makecontext(&fibre, drop_own_stack, 0);
+    swapcontext(&home, &fibre);
+    large();
+}
+
 static void many_live(void)
 {
     struct rusage usage;
@@ -172,6 +217,10 @@ int main(int argc, char **argv)
     RUN_CASE(own_handler);
     RUN_CASE(real_crash);
     RUN_CASE(forks);
+    RUN_CASE(execs);
+    RUN_CASE(exits_quickly);
+    RUN_CASE(freed_signal_stack);
+    RUN_CASE(freed_fibre_stack);
     RUN_CASE(many_live);
     return 2;
 }

@@ -158,9 +158,6 @@ static int check(const struct launch *launch, FILE *kept)
     }
     set_variable("HP_MODE", "check");
     set_variable("HP_STATS", path);
-    /* Leaves the findings so far behind a process that is killed, or that calls exec or _exit. */
-    if (!getenv("HP_STATS_INTERVAL"))
-        set_variable("HP_STATS_INTERVAL", "1s");
     bool started = child_run(launch, &status);
     unlink(path);
     free(path);

@@ -185,7 +185,8 @@ static void take_value(struct reader *reader, const json *root, struct span span
         return;
     }
     const char *reason = json_text(root, "reason");
-    struct dump dump = {.final = strcmp(reason, "exit") == 0 || strcmp(reason, "fatal") == 0,
+    struct dump dump = {.final = strcmp(reason, "exit") == 0 || strcmp(reason, "fatal") == 0 ||
+                                 strcmp(reason, "exec") == 0,
                         .text = span.text,
                         .length = span.length};
     const char *missing = version ? read_counts(root, &dump) : "version";
