@@ -14,6 +14,9 @@ foreach(library hp hp-static)
     hp_warnings(package-reader-${library})
     target_link_libraries(package-reader-${library} PRIVATE hpshim::${library})
     add_package_test(unload.${library} package-unload $<TARGET_FILE:package-reader-${library}>)
+    # The thread that dumps must not outlive its code.
+    add_package_test(unload.${library}.dumping env HP_STATS=/dev/null HP_STATS_INTERVAL=1ms
+        $<TARGET_FILE:package-unload> $<TARGET_FILE:package-reader-${library}>)
 endforeach()
 
 add_package_test(snippets Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/snippets.py
