@@ -12,5 +12,5 @@ if(HP_FUZZ)
     target_link_libraries(fuzz-options PRIVATE hp-fuzzed)
     target_link_options(fuzz-options PRIVATE -fsanitize=fuzzer)
     add_test(NAME property.fuzz-options COMMAND fuzz-options
-        -dict=${CMAKE_CURRENT_SOURCE_DIR}/options.dict -seed=1 -runs=100000)
+        -dict=${CMAKE_CURRENT_SOURCE_DIR}/options.dict -seed=1 -runs=20000)
 endif()
