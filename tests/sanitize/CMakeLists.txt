@@ -21,3 +21,8 @@ foreach(name asan tsan)
     set_tests_properties(sanitize.${name}.user-bug PROPERTIES
         TIMEOUT 120 PASS_REGULAR_EXPRESSION "Sanitizer: heap-use-after-free")
 endforeach()
+
+find_program(GCC gcc)
+find_program(CLANG clang)
+add_test(NAME sanitize.preload COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/preload.sh $<TARGET_FILE:hpshim>
+    $<$<BOOL:${GCC}>:${GCC}> $<$<BOOL:${CLANG}>:${CLANG}> COMMAND_EXPAND_LISTS)
