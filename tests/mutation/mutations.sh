@@ -3,8 +3,11 @@
 #
 #   mutation NAME FILE TEXT REPLACEMENT TESTS [MODEL VARIANT]
 #
-# TEXT must stand in FILE exactly once. TESTS is a regular expression for ctest; one of those tests
-# must fail. Where that depends on the hardware, MODEL takes the same step out under VARIANT.
+# TEXT must stand in FILE exactly once. TESTS is a regular expression for ctest, or a program below
+# tests/ and its cases; one of those must fail. Where that depends on the hardware, MODEL takes the
+# same step out under VARIANT.
+
+# The core.
 
 mutation second-load include/hp_inline.h \
     $'hp_abi_publish(slot, block);\n    return hp_abi_load(source);' \
@@ -31,3 +34,69 @@ mutation adoption core/list.c \
     $'struct hp_list *from)\n{\n    hp_list_drain(own, from);' \
     $'struct hp_list *from)\n{\n    if (hp_thread_life(from->thread) != HP_RUNNING)\n        return;\n    hp_list_drain(own, from);' \
     'torture.link'
+
+# The places where a thread may hold a pointer.
+
+mutation register-scan shim/roots.c \
+    'hp_trace_span(trace, frame,' '(void)(trace, frame,' \
+    'shim/shim-registers busy_rbx xmm_high'
+
+mutation parked-registers shim/park.c \
+    'hp_arch_spill(&registers)' '(uintptr_t)&registers' \
+    'shim/shim-registers blocked_rbx blocked_rbp blocked_r12 blocked_r13 blocked_r14 blocked_r15'
+
+mutation stack-scan shim/roots.c \
+    'hp_trace_span(trace, sp, roots->home.high' '(void)(trace, sp, roots->home.high' \
+    'torture.auto'
+
+mutation thread-locals shim/roots.c \
+    'hp_trace_span(trace, low, low + size' '(void)(trace, low, low + size' \
+    'shim/shim-places thread_local_busy'
+
+mutation slots-as-roots shim/roots.c \
+    'hp_hazards_peek(roots->thread' '(void)(roots->thread' \
+    'shim/shim-annotated-hpshim slot_holds_back_free'
+
+mutation thread-argument shim/roots.c \
+    '(uintptr_t)atomic_load(&roots->argument)' '0' \
+    'mutation.ordered.held-by-an-unborn-thread'
+
+mutation strangers shim/census.c \
+    '&& !entry->exempt &&' '&& false &&' \
+    'shim/shim-threads cloned_thread'
+
+# The trace.
+
+mutation trace-through-freed shim/trace.c \
+    'if (may_follow(trace))' 'if (!freed && may_follow(trace))' \
+    'shim/shim-chains thousand_freed_links'
+
+mutation held-notes shim/trace.c \
+    'hp_store(held_entry(' '(void)(held_entry(' \
+    'mutation.ordered.two-unfreed'
+
+mutation pins shim/trace.c \
+    'block->seen | HP_PINNED' 'block->seen' \
+    'torture.auto'
+
+# The rounds.
+
+mutation second-round shim/round.c \
+    'passed, round - 1' 'passed, round' \
+    'mutation.ordered.two-unfreed'
+
+mutation whole-rounds core/list.c \
+    'atomic_load(list->queue->gate->opened)' 'atomic_load(list->queue->gate->passed) + 1' \
+    'mutation.ordered.freed-in-a-round'
+
+mutation creators-answer shim/create.c \
+    'hp_round_answer(me, NULL)' '(void)me' \
+    'mutation.ordered.passed-to-a-new-thread'
+
+mutation fresh-stamp core/scan.c \
+    'hp_list_stamp(scan->list, scan->survivors)' '(void)scan' \
+    'shim/shim-chains thousand_freed_links'
+
+mutation unpark-for-handlers shim/park.c \
+    'was_parked = unpark(&me->roots)' 'was_parked = false' \
+    'shim/shim-places handler_inside_blocking_call'

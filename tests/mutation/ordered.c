@@ -1,0 +1,213 @@
+/* Plays the counterexamples of tests/model/rounds.pml on the real shim, one step at a time. The
+ * actors block every signal and wait where the shim does not park them, so each answers a round
+ * only when its script says so. Needs HP_POISON=1. */
+#include <pthread.h>
+#include <signal.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "hp.h"
+#include "unborn.h"
+
+#define NOINLINE __attribute__((noinline))
+#define CANARY UINT64_C(0x5afe5afe5afe5afe)
+
+/* The blocks form a chain, in which A, B and C each have one to hold, and the last is nobody's.
+ * A dot calls hp_reclaim, which closes the round if all have answered, asks for the next and scans.
+ * Any other word is an actor and its command:
+ *
+ *   h  hold its block     a  answer, if asked     n  pass its block to a new thread, D
+ *   f  free its block     z  free the last block  u  pass it to one that has yet to run
+ *
+ * In the end A walks the chain. */
+static const struct scene {
+    const char *name, *script;
+} scenes[] = {
+    {"two-unfreed", "Ah Bh Ch Cz . Aa Ba Cf Ca . Aa Bf Ba Ca ."},
+    {"freed-in-a-round", ". Aa Ba Ah Bh Ch Cf Cz . Ca . Aa Bf Ba Ca . Aa Ba Ca ."},
+    {"passed-to-a-new-thread", "Ah Bh Ch Cf Cz . Aa Ca Bn Ba Da . Aa Df Da Ba Ca ."},
+    {"held-by-an-unborn-thread", "Ah Bh Bu Ch Cf Cz . Aa Ba Ca . Aa Ba Ca ."},
+};
+
+enum { LINKS = 4, ACTORS = 4 };
+
+struct block {
+    struct block *next;
+    uint64_t canary;
+};
+
+/* Globals are not roots. The decoy is freed with the last block, and nothing leads to it. */
+static struct block *volatile chain[LINKS], *volatile decoy;
+static FILE *commands[ACTORS][2], *replies[ACTORS][2];
+static volatile int actors;
+
+static _Noreturn void fail(const char *why)
+{
+    fprintf(stderr, "ordered: %s\n", why);
+    _exit(1);
+}
+
+static void open_pipe(FILE *ends[2])
+{
+    int fds[2];
+    if (pipe(fds) || !(ends[0] = fdopen(fds[0], "r")) || !(ends[1] = fdopen(fds[1], "w")))
+        fail("no pipe");
+    setbuf(ends[0], NULL);
+    setbuf(ends[1], NULL);
+}
+
+/* libc would leave the shim's signal out. */
+static void set_mask(uint64_t mask)
+{
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
+}
+
+static struct block *block_new(struct block *next)
+{
+    struct block *block = malloc(sizeof *block);
+    if (!block)
+        fail("out of memory");
+    *block = (struct block){next, CANARY};
+    return block;
+}
+
+/* A thread's first free answers the open round, which the later ones here do not. */
+NOINLINE static void free_something(void)
+{
+    struct block *volatile block = block_new(NULL);
+    free(block);
+}
+
+static void walk(const struct block *block)
+{
+    for (; block; block = block->next)
+        if (block->canary != CANARY)
+            fail("unsafe: a block that a thread can reach was released");
+    if (decoy->canary == CANARY)
+        fail("the script has not taken the last block through a scan");
+}
+
+static void *act(void *argument);
+
+static void start_actor(struct block *held)
+{
+    pthread_t thread;
+    FILE *reply = replies[actors][0];
+    if (pthread_create(&thread, NULL, act, held))
+        fail("pthread_create failed");
+    if (!threads_never_run)
+        getc(reply);
+}
+
+NOINLINE static void obey(int command, int index, struct block *volatile *held)
+{
+    switch (command) {
+    case 'b':
+        decoy = block_new(NULL);
+        for (int i = LINKS; i--;)
+            chain[i] = block_new(i + 1 < LINKS ? chain[i + 1] : NULL);
+        break;
+    case 'h':
+        *held = chain[index];
+        break;
+    case 'a':
+        set_mask(0);
+        set_mask(UINT64_MAX);
+        break;
+    case 'n':
+    case 'u':
+        threads_never_run = command == 'u';
+        start_actor(*held);
+        *held = NULL;
+        break;
+    case 'f':
+        free(*held);
+        *held = NULL;
+        break;
+    case 'z':
+        free(chain[LINKS - 1]);
+        free(decoy);
+        break;
+    default:
+        walk(*held);
+    }
+}
+
+/* A stale pointer would keep the block, and so hide a fault. */
+#if __has_attribute(zero_call_used_regs)
+__attribute__((zero_call_used_regs("all")))
+#endif
+NOINLINE static void
+forget(void)
+{
+    char dead[32768];
+    explicit_bzero(dead, sizeof dead);
+}
+
+static void *act(void *argument)
+{
+    struct block *volatile held = argument;
+    int index = actors++;
+    set_mask(UINT64_MAX);
+    if (!held)
+        free_something();
+    for (;;) {
+        forget();
+        putc('.', replies[index][1]);
+        obey(getc(commands[index][0]), index, &held);
+    }
+    return NULL;
+}
+
+static void *warm_up(void *unused)
+{
+    free_something();
+    return unused;
+}
+
+/* D will get this thread's record, so that its free does not count as a first. */
+static void leave_a_record(void)
+{
+    pthread_t thread;
+    if (pthread_create(&thread, NULL, warm_up, NULL) || pthread_join(thread, NULL))
+        fail("pthread_create failed");
+}
+
+static void play(const char *script)
+{
+    for (const char *word = script; *word; word++) {
+        if (*word == '.') {
+            free_something(); /* or there might be nothing to open a round for */
+            hp_reclaim();
+        } else if (*word != ' ') {
+            int index = *word++ - 'A';
+            putc(*word, commands[index][1]);
+            getc(replies[index][0]);
+        }
+    }
+}
+
+int main(int argc, char **argv)
+{
+    const struct scene *scene = NULL;
+    for (size_t i = 0; argc == 2 && i < sizeof scenes / sizeof *scenes; i++)
+        if (strcmp(argv[1], scenes[i].name) == 0)
+            scene = &scenes[i];
+    if (!scene)
+        fail("name one scene");
+    for (int i = 0; i < ACTORS; i++) {
+        open_pipe(commands[i]);
+        open_pipe(replies[i]);
+    }
+    while (actors < ACTORS - 1)
+        start_actor(NULL);
+    leave_a_record();
+    play("Cb");
+    play(scene->script);
+    play("Aw");
+    _exit(0);
+}
