@@ -17,7 +17,7 @@
  *                          numbers, `wrote` describes a fault, and `step` asks for a SIGTRAP after
  *                          each instruction
  *   HP_ARCH_CAN_STEP       whether that works; hp_arch_begin_stepping starts it at once, and
- *                          hp_arch_may_step says whether the next instruction is fit for it
+ *                          hp_arch_next_step says what the next instruction is
  *   hp_arch_callee         the function that was called from a place, past a PLT; 0 if not known
  *   HP_ARCH_CALL_ON        defines `name(function, argument, stack_top)`
  *   hp_arch_failed_call    the system call that has just returned `error` there, if it can be told
@@ -28,6 +28,8 @@ typedef long (*hp_function)(long, long, long, long, long, long, long);
 
 /* Copies memory, and returns false if it cannot be read. */
 typedef bool hp_peek(void *to, uintptr_t from, size_t size);
+
+enum hp_step { HP_STEP_UNFIT, HP_STEP_PLAIN, HP_STEP_ATOMIC };
 
 struct hp_call {
     long number;

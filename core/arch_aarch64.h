@@ -142,11 +142,11 @@ static inline void hp_arch_begin_stepping(void)
 {
 }
 
-static inline bool hp_arch_may_step(const ucontext_t *context, hp_peek *peek)
+static inline enum hp_step hp_arch_next_step(const ucontext_t *context, hp_peek *peek)
 {
     (void)context;
     (void)peek;
-    return false;
+    return HP_STEP_UNFIT;
 }
 
 static inline uintptr_t hp_arch_signed(uint32_t field, unsigned bits)

@@ -151,11 +151,13 @@ HP_INLINE void hp_arch_begin_stepping(void)
 }
 
 /* A system call could block the signal, or hand the flag to a new thread; pushf would show it. */
-static inline bool hp_arch_may_step(const ucontext_t *context, hp_peek *peek)
+static inline enum hp_step hp_arch_next_step(const ucontext_t *context, hp_peek *peek)
 {
     unsigned char code[2];
-    return peek(code, hp_arch_context_pc(context), sizeof code) && code[0] != 0x9c &&
-           code[0] != 0xcd && memcmp(code, "\x0f\x05", 2) != 0;
+    if (!peek(code, hp_arch_context_pc(context), sizeof code) || code[0] == 0x9c ||
+        code[0] == 0xcd || memcmp(code, "\x0f\x05", 2) == 0)
+        return HP_STEP_UNFIT;
+    return code[0] == 0xf0 ? HP_STEP_ATOMIC : HP_STEP_PLAIN;
 }
 
 /* Where an instruction that ends at `end` with a displacement leads. */

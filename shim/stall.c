@@ -3,8 +3,8 @@
  * do, while the others go on. It then arms the freed blocks that it still points to.
  *
  * A signal stalls a thread at a random place, which suits readers. A thread that allocates is
- * mostly inside the shim, so it steps on from its return instead, to the next place that is due a
- * stall. The others wait meanwhile, or none of its compare-and-swaps would succeed. */
+ * mostly inside the shim, so it steps on from its return instead, to a place where it holds a
+ * watched block. The others wait meanwhile, or none of its compare-and-swaps would succeed. */
 #include "stall.h"
 
 #include "census.h"
@@ -18,17 +18,23 @@
 #define LONGEST_STALL (2 * HP_MS)
 #define FREES_PER_STALL 32
 #define STEPS 192
-#define FRUITLESS_RUNS 6
 
 _Atomic uint64_t hp_stalls;
 
 static _Atomic uint64_t frees, next_stall, wait_until;
 
-/* Each place gets one stall in a lap, which ends when a few runs in a row have found none due. */
-static _Atomic uint16_t lap = 1, lap_of_place[4096], fruitless;
+/* By the place where a run enters the program: how many chances to stall such runs have had. */
+static _Atomic uint8_t chances_from[1024];
 
 static HP_TLS struct {
     unsigned in_shim, in_program; /* the steps that are left */
+    uint32_t random;
+    /* Whether only the likeliest places count: where a register has just got a block, and after an
+     * atomic instruction, which may have given a block away. */
+    bool picky;
+    enum hp_step last;
+    uint8_t chances, chosen;
+    _Atomic uint8_t *record;
     uintptr_t held;
 } run;
 
@@ -66,7 +72,10 @@ void hp_stall_soon(struct hp_shim_thread *me)
         hp_drive_ask(is_another);
     } else if (!(hp_os_sigmask(SIG_BLOCK, 0) & HP_CHECK_SIGNALS)) {
         run.in_shim = run.in_program = STEPS;
-        run.held = 0;
+        run.random = (uint32_t)hp_shim_random(me);
+        run.picky = run.random % 4;
+        run.held = run.chances = 0;
+        run.record = NULL;
         hp_store(&wait_until, now + LONGEST_STALL);
         hp_arch_begin_stepping();
     }
@@ -111,16 +120,21 @@ static uintptr_t sum_of_held(ucontext_t *context)
     return sum;
 }
 
-/* In most laps only those places count where a register has just got a block, which is where a
- * load can lack its hazard. */
+/* Each chance is as likely as another. The choice may lie beyond those known, to find more. */
 static bool is_due(ucontext_t *context)
 {
-    uint16_t now = hp_load(&lap);
+    if (!run.record) {
+        size_t place = hp_hash(hp_arch_context_pc(context)) + run.picky;
+        run.record = &chances_from[place % hp_countof(chances_from)];
+        run.chosen = (uint8_t)(run.random / 4 % (hp_load(run.record) * 5U / 4 + 4));
+    }
     uintptr_t before = run.held;
     run.held = sum_of_held(context);
-    size_t place = hp_hash(hp_arch_context_pc(context)) % hp_countof(lap_of_place);
-    return run.held && (run.held > before || now % 4 == 0) &&
-           atomic_exchange(&lap_of_place[place], now) != now;
+    if (run.held <= (run.picky && run.last != HP_STEP_ATOMIC ? before : 0))
+        return false;
+    if (++run.chances > hp_load(run.record))
+        hp_store(run.record, run.chances);
+    return run.chances > run.chosen;
 }
 
 bool hp_stall_step(ucontext_t *context)
@@ -131,15 +145,11 @@ bool hp_stall_step(ucontext_t *context)
     if (!in_shim)
         run.in_shim = 0;
     if (!due && (in_shim ? run.in_shim-- : --run.in_program) &&
-        hp_arch_may_step(context, hp_os_peek))
+        (run.last = hp_arch_next_step(context, hp_os_peek)) != HP_STEP_UNFIT)
         return true;
     run.in_program = 0;
     hp_store(&wait_until, 0);
-    if (due) {
-        hp_store(&fruitless, 0);
+    if (due)
         hp_stall(context);
-    } else if (atomic_fetch_add(&fruitless, 1) % FRUITLESS_RUNS == FRUITLESS_RUNS - 1) {
-        atomic_fetch_add(&lap, 1);
-    }
     return false;
 }
