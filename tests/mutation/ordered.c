@@ -87,7 +87,7 @@ static void walk(const struct block *block)
     for (; block; block = block->next)
         if (block->canary != CANARY)
             fail("unsafe: a block that a thread can reach was released");
-    if (decoy->canary == CANARY)
+    if (decoy->canary == CANARY) /* NOLINT(clang-analyzer-unix.Malloc): it is poisoned */
         fail("the script has not taken the last block through a scan");
 }
 
@@ -129,7 +129,7 @@ NOINLINE static void obey(int command, int index, struct block *volatile *held)
         *held = NULL;
         break;
     case 'z':
-        free(chain[LINKS - 1]);
+        free(chain[LINKS - 1]); /* NOLINT(clang-analyzer-unix.Malloc): once a script */
         free(decoy);
         break;
     default:
