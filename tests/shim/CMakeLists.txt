@@ -7,7 +7,7 @@ add_compile_options(-O2 -g -fomit-frame-pointer -fno-builtin -U_FORTIFY_SOURCE -
     $<$<BOOL:${HP_WERROR}>:-Werror> $<$<COMPILE_LANGUAGE:CXX>:-fsized-deallocation>)
 add_link_options(-fno-sanitize=all)
 add_compile_definitions(_GNU_SOURCE)
-include_directories(${PROJECT_SOURCE_DIR}/include)
+include_directories(. ${PROJECT_SOURCE_DIR}/include)
 
 add_library(shim-harness OBJECT harness.c support.c victim.c)
 target_compile_definitions(shim-harness PRIVATE
@@ -36,9 +36,9 @@ add_shim_test(blocking SOURCES blocking.c calls.c)
 foreach(name contexts misuse pools settings)
     add_shim_test(${name} SOURCES ${name}.c LINK hpshim)
 endforeach()
-add_shim_test(operators SOURCES operators.cpp)
-add_shim_test(replaced SOURCES replaced.cpp)
-set_source_files_properties(replaced.cpp PROPERTIES
+add_shim_test(operators SOURCES cxx/operators.cpp)
+add_shim_test(replaced SOURCES cxx/replaced.cpp)
+set_source_files_properties(cxx/replaced.cpp PROPERTIES
     COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation;-Wno-mismatched-new-delete>")
 foreach(library hp hp-static hpshim)
     add_shim_test(annotated-${library} SOURCES annotated.c LINK ${library})

@@ -1,4 +1,5 @@
 /* Blocking calls end when they would without the shim, and for the same reason. */
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <setjmp.h>
 #include <sys/random.h>
@@ -37,7 +38,7 @@ static void start_attempts(unsigned trait, void *(*body)(void *attempt))
         churn(BATCHES / 5);
         usleep(2000);
     }
-    if (*getenv("LD_PRELOAD"))
+    if (dlsym(RTLD_DEFAULT, "hp_stats_write"))
         expect_reclamation();
 }
 

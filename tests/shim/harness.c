@@ -26,10 +26,13 @@ void fail(const char *file, int line, const char *condition)
 
 static void put_words(const char *words)
 {
-    char *rest = strdup(words ? words : "");
-    for (char *word; (word = strsep(&rest, " "));)
-        if (*word)
-            putenv(word);
+    char copy[512], *rest = copy;
+    snprintf(copy, sizeof copy, "%s", words ? words : "");
+    for (char *value; (value = strsep(&rest, " "));) {
+        const char *name = strsep(&value, "=");
+        if (value)
+            setenv(name, value, 1);
+    }
 }
 
 static _Noreturn void start(const struct test *test, const char *variant, int errors)
@@ -88,8 +91,22 @@ static bool passes(const struct test *test, const char *variant, int expected)
     return ok || skipped;
 }
 
+static bool is_left_out(const struct test *test)
+{
+    const char *names = getenv("SKIP_CASES");
+    size_t length = strlen(test->name);
+    for (const char *at = names; at && (at = strstr(at, test->name)); at++)
+        if ((at == names || at[-1] == ' ') && (!at[length] || at[length] == ' '))
+            return true;
+    return false;
+}
+
 static int count_failures(const struct test *test)
 {
+    if (is_left_out(test)) {
+        dprintf(STDOUT_FILENO, "skipped %s\n", test->name);
+        return 0;
+    }
     int failures = !passes(test, "", test->status);
     if (test->kind == KIND_SAME)
         failures += !passes(test, "LD_PRELOAD=", test->status);

@@ -3,6 +3,8 @@
  *   PROGRAM              all cases
  *   PROGRAM CASE...      those cases
  *   PROGRAM --here CASE  one case in this process, with the environment as it is (for a debugger)
+ *
+ * Cases that the variable SKIP_CASES names, with spaces between them, are left out.
  */
 #ifndef HARNESS_H
 #define HARNESS_H

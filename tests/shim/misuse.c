@@ -60,12 +60,14 @@ static void retire_after_free(void)
 
 static void middle_of_a_heap_block(void)
 {
-    misfree((char *)malloc(64) + 16);
+    char *block = malloc(64);
+    misfree(block + 16);
 }
 
 static void unaligned_pointer(void)
 {
-    misfree((char *)malloc(64) + 1);
+    char *block = malloc(64);
+    misfree(block + 1);
 }
 
 static void middle_of_a_region_block(void)
@@ -81,7 +83,7 @@ static void double_free_in_a_created_pool(void)
 /* Its neighbour keeps the page in use, and no other block has its size. */
 static void double_free_after_the_release(void)
 {
-    EXPECT(malloc(700));
+    plant(700);
     plant(700);
     free_victim();
     expect_release();

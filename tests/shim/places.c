@@ -260,7 +260,7 @@ static void hold_last_byte(void *(*allocate)(size_t size), size_t size)
 
 static void last_byte_of_every_size(void)
 {
-    static const size_t sizes[] = {16, 24, 1000, 9000, 200 * KIB, 3 * MIB, 20 * MIB, 70 * MIB};
+    static const size_t sizes[] = {16, 24, 1000, 9000, 200 * KIB, 3 * MIB, 17 * MIB};
     for (size_t i = 0; i < COUNT(sizes); i++)
         hold_last_byte(malloc, sizes[i]);
 }

@@ -14,7 +14,7 @@ static __thread volatile bool callbacks_allowed = true;
 static void *take(size_t size)
 {
     EXPECT(taken < BLOCKS);
-    return region + BLOCK * taken++;
+    return region + BLOCK * taken++; /* NOLINT(clang-analyzer-unix.Malloc): a pool's block */
 }
 
 static void give_back(void *block, void *context)

@@ -194,7 +194,8 @@ static void descriptors_are_the_programs(void)
 {
     closefrom(3);
     protection_works();
-    EXPECT(dup(STDOUT_FILENO) == 3 && dup(STDOUT_FILENO) == 4);
+    for (int fd = 3; fd < 6; fd++)
+        EXPECT(dup(STDOUT_FILENO) == fd);
 }
 
 const struct test tests[] = {

@@ -56,6 +56,8 @@ static void aio_thread(void)
     expect_release();
 }
 
+enum { THREAD_FLAGS = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD };
+
 static int hold_cloned(void *unused)
 {
     HOLDING_ON_STACK(stage = HOLDING; while (stage != DONE););
@@ -65,12 +67,36 @@ static int hold_cloned(void *unused)
 /* It has no descriptor and no thread-local variables of its own. */
 static void cloned_thread(void)
 {
-    enum { FLAGS = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD };
     plant(VICTIM_SIZE);
-    EXPECT(clone(hold_cloned, (char *)map(MIB) + MIB, FLAGS, NULL) > 0);
+    EXPECT(clone(hold_cloned, (char *)map(MIB) + MIB, THREAD_FLAGS, NULL) > 0);
     expect_held();
     expect_release();
 }
+
+#ifdef __x86_64__
+/* Nothing in libc knows of it, and nothing else in the process has made a thread. */
+static void thread_cloned_by_an_instruction(void)
+{
+    static char *volatile block;
+    long result = SYS_clone;
+    block = memset(malloc(VICTIM_SIZE), CANARY, VICTIM_SIZE);
+    __asm__ volatile("syscall\n testl %%eax, %%eax\n jnz 2f\n movq %[block], %%rbx\n"
+                     "movl %[holding], %[stage]\n 1: pause\n jmp 1b\n 2:"
+                     : "+a"(result), [stage] "+m"(*(int *)&stage)
+                     : "D"(THREAD_FLAGS),
+                       "S"((char *)map(MIB) + MIB), [block] "m"(block), [holding] "i"(HOLDING)
+                     : "rcx", "r11", "cc", "memory");
+    EXPECT(result > 0);
+    await_stage(HOLDING);
+    free(block);
+    wipe_stack();
+    churn(2 * BATCHES);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the other thread holds it */
+    if (memchr(block, CANARY, VICTIM_SIZE) != block)
+        _exit(EXIT_OVERWRITTEN);
+    EXPECT(statistic("reclaimed") > BATCHES / 2 && statistic("signals_sent") > 0);
+}
+#endif
 
 static void older_than_the_shim(void)
 {
@@ -300,6 +326,9 @@ const struct test tests[] = {
     HOLDS(timer_thread),
     HOLDS(aio_thread),
     HOLDS(cloned_thread),
+#ifdef __x86_64__
+    HOLDS(thread_cloned_by_an_instruction),
+#endif
     HOLDS(older_than_the_shim, .env = "LD_PRELOAD=libhpshim.so:libshim-early.so"),
     HOLDS(argument_of_a_new_thread),
     HOLDS(born_with_signals_masked),

@@ -8,7 +8,8 @@ static int made, dropped;
 NOINLINE void *operator new(size_t size)
 {
     made++;
-    return static_cast<char *>(malloc(size + 16)) + 16;
+    char *header = static_cast<char *>(malloc(size + 16));
+    return header + 16;
 }
 
 NOINLINE void operator delete(void *block) noexcept
@@ -17,6 +18,7 @@ NOINLINE void operator delete(void *block) noexcept
     free(static_cast<char *>(block) - 16);
 }
 
+// NOLINTBEGIN(clang-analyzer-unix.MismatchedDeallocator): it does not see that the forms pair up
 static void other_forms_call_the_replacements()
 {
     made = dropped = 0;
@@ -26,6 +28,8 @@ static void other_forms_call_the_replacements()
     operator delete(operator new(8, std::nothrow), std::nothrow);
     EXPECT(made == 4 && dropped == 4);
 }
+
+// NOLINTEND(clang-analyzer-unix.MismatchedDeallocator)
 
 const struct test tests[] = {
     SAME(other_forms_call_the_replacements),
