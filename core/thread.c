@@ -96,6 +96,13 @@ static struct hp_thread *reuse(void)
     return NULL;
 }
 
+static void prepare(struct hp_thread *thread)
+{
+    hp_store(&thread->birth, UINT64_MAX);
+    if (hp_host->thread_claimed)
+        hp_host->thread_claimed(thread);
+}
+
 static struct hp_thread *create(void)
 {
     struct hp_thread *thread = hp_arena_alloc(hp_host->thread_size);
@@ -104,8 +111,11 @@ static struct hp_thread *create(void)
     thread->abi.clock = &hp_clock.now;
     hp_guards_init(thread->abi.guards, HP_ABI_GUARDS);
     atomic_init(&thread->life, life_of(0, HP_CLAIMED));
+    /* Before others can find the record: they may look at the host's part of it. */
+    prepare(thread);
     atomic_fetch_add(&hp_thread_records, 1);
     hp_link(&hp_threads, thread, next);
+    hp_race_point();
     hp_fence_join(thread);
     return thread;
 }
@@ -113,11 +123,9 @@ static struct hp_thread *create(void)
 struct hp_thread *hp_thread_claim(void)
 {
     struct hp_thread *thread = reuse();
-    if (!thread && !(thread = create()))
-        return NULL;
-    hp_store(&thread->birth, UINT64_MAX);
-    if (hp_host->thread_claimed)
-        hp_host->thread_claimed(thread);
+    if (!thread)
+        return create();
+    prepare(thread);
     return thread;
 }
 
