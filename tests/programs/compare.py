@@ -15,8 +15,8 @@ from pathlib import Path
 
 CASES = Path(__file__).resolve().parent / "cases"
 DEADLINE_S = 300
-# A process that has freed this many blocks has filled many batches.
-MANY_BLOCKS = 200_000
+# Threads that get no processor make each of the others keep several batches; "bound" counts one.
+BATCHES_A_THREAD = 8
 
 WATCHED = {"HP_POISON": "1", "HP_STATS": "stats.jsonl"}
 VARIANTS = {
@@ -34,25 +34,25 @@ def declared(script, key):
 
 def run(script, top, settings):
     """Returns the script's output, with its exit status as the last line, and its dumps."""
-    stats = top / "stats.jsonl"
+    stats = top / WATCHED["HP_STATS"]
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("HP_", "LD_PRELOAD"))}
     environment.update(settings, CASES=str(CASES), KEPT=str(top), HOME=str(top), LC_ALL="C")
     if "HP_STATS" in settings:
         environment["HP_STATS"] = str(stats)  # the same file in whatever directory
     stats.write_text("")
-    with tempfile.TemporaryDirectory(dir=top) as work, tempfile.TemporaryFile() as output:
+    with tempfile.TemporaryDirectory(dir=top) as work:
         child = subprocess.Popen(["bash", "-euo", "pipefail", script], cwd=work, env=environment,
-                                 stdin=subprocess.DEVNULL, stdout=output, stderr=output,
-                                 start_new_session=True)
+                                 stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+                                 stderr=subprocess.STDOUT, start_new_session=True)
         try:
-            child.wait(DEADLINE_S)
+            # The pipe ends with the last process, so none is left to dump into the next run.
+            output, _ = child.communicate(timeout=DEADLINE_S)
         except (subprocess.TimeoutExpired, KeyboardInterrupt) as reason:
             os.killpg(child.pid, signal.SIGKILL)
-            child.wait()
             if isinstance(reason, KeyboardInterrupt):
                 raise
-        output.seek(0)
-        lines = output.read().decode(errors="replace").splitlines()
+            output = child.communicate()[0] + b"killed at the deadline"
+    lines = output.decode(errors="replace").splitlines()
     dumps = [json.loads(line) for line in stats.read_text().splitlines()]
     return [*lines, f"exit status {child.returncode}"], dumps
 
@@ -67,7 +67,7 @@ def faults_in(dumps, program, mode):
             yield f"{name} ran in {dump['mode']} mode"
         if dump["unresponsive_threads"]:
             yield f"{name} had a thread that did not answer"
-        if dump["retired"] > MANY_BLOCKS and dump["pending"] > dump["retired"] / 2:
+        if dump["pending"] > max(BATCHES_A_THREAD * dump["bound"], dump["retired"] / 2):
             yield f"{name} kept {dump['pending']} of {dump['retired']} blocks"
 
 
