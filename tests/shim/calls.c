@@ -99,6 +99,13 @@ static int failing(int error)
 #define USUAL (TIMED | INTERRUPTED | CANCELLABLE)
 #define ENDLESS (INTERRUPTED | CANCELLABLE)
 
+/* The shim finishes a call that libc makes by itself only where the kernel keeps its arguments. */
+#ifdef __x86_64__
+#define UNWRAPPED_CALLS(X) X(fgetc, USUAL, fgetc(fdopen(stuck(ms), "r")))
+#else
+#define UNWRAPPED_CALLS(X)
+#endif
+
 #define CALLS(X)                                                                                   \
     X(nanosleep, USUAL, nanosleep(SPAN, NULL))                                                     \
     X(clock_nanosleep, USUAL, failing(clock_nanosleep(CLOCK_MONOTONIC, 0, SPAN, NULL)))            \
@@ -142,7 +149,7 @@ static int failing(int error)
     X(accept, USUAL, accept(listener(ms), NULL, NULL))                                             \
     X(accept4, USUAL, accept4(listener(ms), NULL, NULL, 0))                                        \
     X(connect, USUAL, connect_to_full_backlog(ms))                                                 \
-    X(fgetc, USUAL, fgetc(fdopen(stuck(ms), "r")))                                                 \
+    UNWRAPPED_CALLS(X)                                                                             \
     X(syscall_futex, TIMED | INTERRUPTED, syscall(SYS_futex, &word, FUTEX_WAIT_PRIVATE, 0, SPAN))  \
     X(syscall_nanosleep, TIMED | INTERRUPTED, syscall(SYS_nanosleep, SPAN, NULL))                  \
     X(syscall_ppoll, TIMED | INTERRUPTED, syscall(SYS_ppoll, NULL, 0, SPAN, NULL, 8))

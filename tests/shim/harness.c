@@ -79,6 +79,9 @@ static bool passes(const struct test *test, const char *variant, int expected)
     int status = finish(child);
     EXPECT(pread(errors, output, sizeof output - 1, 0) >= 0);
     close(errors);
+    char *from_emulator = strstr(output, "qemu: uncaught");
+    if (from_emulator)
+        *from_emulator = '\0';
 
     bool skipped = status == EXIT_UNSUPPORTED;
     bool ok = status == expected && said(output, test->says);
