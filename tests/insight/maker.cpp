@@ -3,7 +3,10 @@
 
 extern "C" void *maker_malloc()
 {
-    return std::calloc(3, 8) ?: (std::abort(), nullptr);
+    void *block = std::calloc(3, 8);
+    if (!block)
+        std::abort();
+    return block;
 }
 
 extern "C" void *maker_new()
