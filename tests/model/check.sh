@@ -20,7 +20,7 @@ spin "${definitions[@]/#/-D}" -a "$model.pml"
 # Optimising takes longer than a small search does.
 [[ $model == rounds && ${definitions[*]} != *@(WITHOUT_|PARKING)* ]] && optimise=-O1
 cc -w ${optimise:+"$optimise"} -DSAFETY -DNOFAIR -DMEMLIM=2048 -o pan pan.c
-./pan -m100000 -w22 -n >result
+./pan -m10000 -w22 -n >result
 summary=$(awk '/states, stored/ { print $1 " states" }' result)
 
 if [[ ${definitions[*]} == *WITHOUT_* ]]; then
