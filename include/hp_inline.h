@@ -15,6 +15,13 @@
 #define HP_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define HP_ABI_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
+/* clang's AddressSanitizer would put a red zone into a note. */
+#ifdef __clang__
+#define HP_ABI_UNPADDED __attribute__((no_sanitize("address")))
+#else
+#define HP_ABI_UNPADDED
+#endif
+
 #ifdef __cplusplus
 #define HP_ABI_NULL nullptr
 #define HP_ABI_ADDRESS(number) reinterpret_cast<const void *>(number)
