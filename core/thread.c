@@ -174,7 +174,9 @@ struct hp_thread *hp_thread_register(void)
 }
 
 /* Other destructors may still rely on the thread's hazards, so they are dropped in the last
- * round of destructors but one. Sanitizers take the thread down in the last. */
+ * round of destructors but one. ThreadSanitizer takes the thread down in the last, and crashes if
+ * it is called afterwards; a thread that registered in the first round would get that far. So
+ * under it there is one call fewer, and the hazards stay until the thread is gone. */
 static void on_exit_key(void *record)
 {
     enum { LAST_CALL = 3 };
@@ -185,9 +187,10 @@ static void on_exit_key(void *record)
     if (!thread->destructor_calls && hp_options.stats[0])
         prctl(PR_GET_NAME, thread->name);
     hp_sanitizer_release(&thread->life);
-    if (++thread->destructor_calls < LAST_CALL)
+    bool sanitized = __tsan_release;
+    if (++thread->destructor_calls + sanitized < LAST_CALL)
         pthread_setspecific(exit_key, thread);
-    else
+    else if (!sanitized)
         drop_hazards(thread);
     atomic_store(&thread->life, life_of(tid, HP_EXITING));
 }

@@ -100,8 +100,8 @@ TEST(hazards_last_into_destructors)
     assert_false(survives(block));
 }
 
-/* ThreadSanitizer takes a thread down before the program's part of the last round. */
-enum { LAST_ROUND = PTHREAD_DESTRUCTOR_ITERATIONS - HP_INSTRUMENTED };
+/* ThreadSanitizer takes a thread down in the last round, and the library needs two before it. */
+enum { LAST_ROUND = HP_INSTRUMENTED ? 1 : PTHREAD_DESTRUCTOR_ITERATIONS };
 
 static void register_at_last(void *block)
 {

@@ -10,6 +10,8 @@
 #include "check.h"
 #include "hp.h"
 
+HP_DEFAULT_OPTIONS("HP_FENCE=auto");
+
 enum { WAVES = 12, THREADS = 4, TURNS = 6000 };
 
 static long *_Atomic shared;
@@ -68,8 +70,30 @@ static void note(void *block)
     free(block);
 }
 
+static void replace_at_exit(void *unused)
+{
+    (void)unused;
+    replace();
+}
+
+/* Its first call of the library is in a destructor. */
+static void *set_key(void *key)
+{
+    pthread_setspecific(*(pthread_key_t *)key, key);
+    return NULL;
+}
+
+static void run_late_thread(void)
+{
+    pthread_key_t key;
+    pthread_t thread;
+    CHECK(pthread_key_create(&key, replace_at_exit) == 0);
+    CHECK(pthread_create(&thread, NULL, set_key, &key) == 0 && pthread_join(thread, NULL) == 0);
+}
+
 static void run_correctly(void)
 {
+    run_late_thread();
     pthread_t threads[WAVES * THREADS];
     for (uintptr_t i = 0; i < WAVES * THREADS; i++) {
         CHECK(pthread_create(&threads[i], NULL, work, (void *)i) == 0);
