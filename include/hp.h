@@ -148,8 +148,8 @@ HP_API bool hp_shim_active(void);
  * scope: HP_DEFAULT_OPTIONS("HP_MODE=explicit; HP_POOLS=size:16-64");
  * The text goes into an ELF note, so it needs no library and no linker flag. */
 #define HP_DEFAULT_OPTIONS(text)                                                                   \
-    HP_ABI_UNPADDED                                                                                \
-        __attribute__((section(".note.hpshim"), used, aligned(4))) static const struct {           \
+    __attribute__((section(".note.hpshim"), used, aligned(4),                                      \
+                   HP_ABI_UNPADDED)) static const struct {                                         \
         uint32_t name_size, text_size, type;                                                       \
         char name[8], options[(sizeof(text) + 3) / 4 * 4];                                         \
     } hp_default_options = {sizeof "hpshim", sizeof(text), 1, "hpshim", text}

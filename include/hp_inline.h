@@ -17,7 +17,7 @@
 
 /* clang's AddressSanitizer would put a red zone into a note. */
 #ifdef __clang__
-#define HP_ABI_UNPADDED __attribute__((no_sanitize("address")))
+#define HP_ABI_UNPADDED no_sanitize("address")
 #else
 #define HP_ABI_UNPADDED
 #endif
