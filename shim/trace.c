@@ -1,6 +1,7 @@
 /* Follows pointers from a thread's roots. round.c has the argument for what is followed. */
 #include "trace.h"
 
+#include "pool.h"
 #include "watch.h"
 
 /* A chain gets HP_TRACE blocks from each root. Where the blocks branch, a trace may take this
@@ -93,11 +94,8 @@ static bool is_ignored(const struct hp_trace *trace, const struct hp_block *bloc
     return (!note || hp_os_readable((uintptr_t)note)) && hp_queue_of(block) == trace->ignored;
 }
 
-static void reach(struct hp_trace *trace, uintptr_t address)
+static void reach(struct hp_trace *trace, struct hp_block block)
 {
-    struct hp_block block;
-    if (!hp_block_find(address, &block))
-        return;
     bool freed = block.seen & HP_FREED;
     if (hp_unlikely(trace->ignored) && is_ignored(trace, &block))
         return;
@@ -122,11 +120,20 @@ static void reach(struct hp_trace *trace, uintptr_t address)
 HP_RACY void hp_trace_words(struct hp_trace *trace, const uintptr_t *words, size_t count)
 {
     uintptr_t begin = hp_marks_begin(), length = hp_load(&hp_marks_end) - begin;
+    /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block may
+     * have a pool inside, though. */
+    struct hp_block block;
+    uintptr_t last = 0, last_size = 0;
     trace->bytes_read += count * sizeof *words;
     for (size_t i = 0; i < count; i++) {
         uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
-        if (hp_unlikely(address - begin < length) && hp_map_region(&hp_marks, address))
-            reach(trace, address);
+        if (hp_likely(address - begin >= length) ||
+            (address - last < last_size && !hp_pools_may_hold(address)) ||
+            !hp_map_region(&hp_marks, address) || !hp_block_find(address, &block))
+            continue;
+        last = block.start;
+        last_size = block.size;
+        reach(trace, block);
     }
 }
 
