@@ -3,12 +3,13 @@
 
 #include "core.h"
 #include "message.h"
+#include "retire.h"
 
 static const uint64_t stopped_clock;
 
 /* Stands in for the record of every thread that has none yet. Its slots take stores and mean
  * nothing; its other fields send each inline path to a function of this file. */
-static struct hp_abi_thread stand_in = {.slow = 1, .section = 1, .clock = &stopped_clock};
+static struct hp_abi_thread stand_in = {.slow = HP_ABI_SLOW, .section = 1, .clock = &stopped_clock};
 
 HP_TLS struct hp_abi_thread *hp_abi_self = &stand_in;
 
@@ -82,14 +83,23 @@ void hp_abi_bad_unlock(void)
     hp_fatal("hp_read_unlock: this thread is not inside a read section");
 }
 
+/* An indirect call is dear on processors that guard against its speculation. */
+static inline void retire(void *block, size_t size, void (*reclaim)(void *block))
+{
+    if (hp_likely(hp_acquire(&found) == &hp_own_core))
+        hp_retire_block(block, size, reclaim);
+    else
+        core()->retire(block, size, reclaim);
+}
+
 void hp_retire(void *block, void (*reclaim)(void *block))
 {
-    core()->retire(block, 0, reclaim);
+    retire(block, 0, reclaim);
 }
 
 void hp_retire_sized(void *block, size_t size, void (*reclaim)(void *block))
 {
-    core()->retire(block, size, reclaim);
+    retire(block, size, reclaim);
 }
 
 size_t hp_reclaim(void)

@@ -34,7 +34,7 @@ void hp_fence_start(void)
 static void slow_down(hp_guard *guards, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        __atomic_store_n(&guards[i].slow, 1, __ATOMIC_RELAXED);
+        __atomic_store_n(&guards[i].slow, HP_ABI_SLOW, __ATOMIC_RELAXED);
 }
 
 void hp_fence_join(struct hp_thread *thread)
@@ -43,7 +43,7 @@ void hp_fence_join(struct hp_thread *thread)
      * consistent, so one of the two sets the flags. */
     if (atomic_load(&state) == ASYMMETRIC)
         return;
-    __atomic_store_n(&thread->abi.slow, 1, __ATOMIC_RELAXED);
+    __atomic_store_n(&thread->abi.slow, HP_ABI_SLOW, __ATOMIC_RELAXED);
     slow_down(thread->abi.guards, HP_ABI_GUARDS);
     for (struct hp_guard_page *page = atomic_load(&thread->guard_pages); page; page = page->next)
         slow_down(page->guards, HP_PAGE_GUARDS);

@@ -23,7 +23,7 @@ struct walk {
     size_t number;
 };
 
-static void visit_hazard(struct walk *walk, const void *const *hazard)
+static inline void visit_hazard(struct walk *walk, const void *const *hazard)
 {
     const void *block = __atomic_load_n(hazard, __ATOMIC_ACQUIRE);
     hp_sanitizer_acquire(hazard);

@@ -130,11 +130,13 @@ void hp_list_tick(struct hp_list *list);
 static inline bool hp_list_append(struct hp_list *list, void *block, uintptr_t data, size_t charge)
 {
     uint64_t tail = hp_load(&list->tail);
+    ptrdiff_t budget = list->budget - (ptrdiff_t)charge;
     struct hp_entry *entry = &list->ring[tail % HP_CHUNK_ENTRIES];
+    list->budget = budget;
     __atomic_store_n(&entry->block, block, __ATOMIC_RELAXED);
     __atomic_store_n(&entry->data, data, __ATOMIC_RELAXED);
     hp_release(&list->tail, tail + 1);
-    return hp_unlikely((list->budget -= (ptrdiff_t)charge) <= 0);
+    return hp_unlikely(budget <= 0);
 }
 
 static inline size_t hp_list_pending(const struct hp_list *list)

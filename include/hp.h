@@ -55,9 +55,14 @@ HP_INLINE void hp_clear_all(void)
 HP_INLINE hp_guard *hp_guard_acquire(void)
 {
     hp_guard *guards = hp_abi_self->guards;
-    for (unsigned i = 0; i < HP_ABI_GUARDS; i++)
-        if (HP_ABI_LIKELY(hp_abi_take_guard(&guards[i])))
-            return &guards[i];
+    if (HP_ABI_LIKELY(hp_abi_take_guard(guards)))
+        return guards;
+    if (HP_ABI_LIKELY(hp_abi_take_guard(guards + 1)))
+        return guards + 1;
+    if (HP_ABI_LIKELY(hp_abi_take_guard(guards + 2)))
+        return guards + 2;
+    if (HP_ABI_LIKELY(hp_abi_take_guard(guards + 3)))
+        return guards + 3;
     return hp_abi_acquire_guard();
 }
 

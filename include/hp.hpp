@@ -133,7 +133,8 @@ class hazard_pointer
         return *this;
     }
 
-    ~hazard_pointer()
+    /* Out of line, even on a cold path, it would force the holder into memory. */
+    __attribute__((always_inline)) ~hazard_pointer()
     {
         if (guard_)
             hp_guard_release(guard_);
@@ -181,7 +182,7 @@ class hazard_pointer
 };
 
 /* Throws std::bad_alloc when memory runs out, or aborts if exceptions are off. */
-inline hazard_pointer make_hazard_pointer()
+__attribute__((always_inline)) inline hazard_pointer make_hazard_pointer()
 {
     hazard_pointer made;
     made.guard_ = hp_guard_acquire();

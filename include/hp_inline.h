@@ -11,7 +11,9 @@
 
 #define HP_API __attribute__((visibility("default")))
 #define HP_INLINE static inline __attribute__((always_inline, unused))
-#define HP_ABI_COLD HP_API __attribute__((cold))
+/* A rare path, compiled into the program but kept out of its loops. */
+#define HP_ABI_ASIDE static __attribute__((noinline, cold, unused))
+#define HP_ABI_COLD HP_API __attribute__((cold, nothrow))
 #define HP_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define HP_ABI_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 
@@ -22,29 +24,42 @@
 #define HP_ABI_UNPADDED
 #endif
 
+#if defined(__SANITIZE_THREAD__)
+#define HP_ABI_THREAD_SANITIZER
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define HP_ABI_THREAD_SANITIZER
+#endif
+#endif
+
 #ifdef __cplusplus
 #define HP_ABI_NULL nullptr
 #define HP_ABI_ADDRESS(number) reinterpret_cast<const void *>(number)
+#define HP_ABI_NUMBER(address) reinterpret_cast<uintptr_t>(address)
 extern "C" {
 #else
 #define HP_ABI_NULL NULL
 #define HP_ABI_ADDRESS(number) ((const void *)(number))
+#define HP_ABI_NUMBER(address) ((uintptr_t)(address))
 #endif
 
 #define HP_ABI_GUARDS 4
 /* In a guard that nobody has taken. It is a kernel address and no likely sentinel. */
 #define HP_ABI_FREE_GUARD HP_ABI_ADDRESS(-0x48504748L)
 
+/* The value of `slow` when it is set. No two pointers differ in just these bits, tagged or not. */
+#define HP_ABI_SLOW 0x9e37f9b97f4a7c15UL
+
 typedef struct hp_guard {
     const void *block;
-    uintptr_t slow; /* non-zero once readers need real fences */
+    uintptr_t slow; /* set once readers need real fences */
 } hp_guard;
 
 /* The public head of a thread record. Its thread writes it and scans read it, except `slow`. */
 struct hp_abi_thread {
     const void *slots[HP_SLOTS];
     hp_guard guards[HP_ABI_GUARDS];
-    uintptr_t slow;        /* non-zero before registration, and once readers need real fences */
+    uintptr_t slow;        /* set before registration, and once readers need real fences */
     uint64_t section;      /* the clock when the outermost read section began, or 0 */
     uint64_t depth;        /* sections inside the outermost one */
     uint64_t reported;     /* the clock when the thread last copied its hazards for a scan */
@@ -73,14 +88,20 @@ HP_INLINE void hp_abi_check_slot(unsigned slot)
         hp_abi_bad_slot(slot);
 }
 
-/* The reader's half of the asymmetric fence; true if the caller must run a real one instead.
+/* The reader's half of the asymmetric fence; non-zero if the caller must run a real one instead.
  * Orders the store of a hazard before the loads that follow. Pairs with hp_fence_heavy(): either
  * the scan sees the hazard, or the reader sees the unlink. `slow` is read after the store, so a
- * reader that sleeps through the switch to real fences has nothing left to publish. */
-HP_INLINE bool hp_abi_fence_light(const uintptr_t *slow)
+ * reader that sleeps through the switch to real fences has nothing left to publish.
+ *
+ * The barrier forces a fresh load. A plain one can be the operand of the next instruction. */
+HP_INLINE uintptr_t hp_abi_fence_light(const uintptr_t *slow)
 {
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    return __atomic_load_n(slow, __ATOMIC_RELAXED) != 0;
+#ifdef HP_ABI_THREAD_SANITIZER
+    return __atomic_load_n(slow, __ATOMIC_RELAXED);
+#else
+    return *slow;
+#endif
 }
 
 HP_INLINE void *hp_abi_load(hp_abi_source source)
@@ -88,45 +109,75 @@ HP_INLINE void *hp_abi_load(hp_abi_source source)
     return __atomic_load_n(source, __ATOMIC_ACQUIRE);
 }
 
-/* Publishes `block` and returns what `source` holds afterwards. The store is a release because it
- * also ends the protection of the slot's previous block. */
-HP_INLINE void *hp_abi_attempt(unsigned slot, const void *block, hp_abi_source source)
+/* Publishes `block`. One comparison says that `source` still holds it and that the light fence was
+ * enough. The store is a release because it also ends the protection of the previous block. */
+HP_INLINE bool hp_abi_holds(const void **hazard, const uintptr_t *slow, const void *block,
+                            hp_abi_source source)
+{
+    __atomic_store_n(hazard, block, __ATOMIC_RELEASE);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    uintptr_t again = HP_ABI_NUMBER(hp_abi_load(source));
+    return HP_ABI_LIKELY(again + hp_abi_fence_light(slow) == HP_ABI_NUMBER(block));
+}
+
+HP_INLINE bool hp_abi_slot_holds(unsigned slot, const void *block, hp_abi_source source)
 {
     struct hp_abi_thread *self = hp_abi_self;
-    __atomic_store_n(&self->slots[slot], block, __ATOMIC_RELEASE);
-    if (HP_ABI_UNLIKELY(hp_abi_fence_light(&self->slow)))
+    return hp_abi_holds(&self->slots[slot], &self->slow, block, source);
+}
+
+/* After hp_abi_holds has failed for a slot, or for a guard if one is given: runs the real fence if
+ * that was the reason, and returns what `source` holds afterwards. */
+HP_ABI_ASIDE void *hp_abi_recheck(unsigned slot, hp_guard *guard, const void *block,
+                                  hp_abi_source source)
+{
+    if (guard && hp_abi_fence_light(&guard->slow))
+        hp_abi_fence();
+    else if (!guard && hp_abi_fence_light(&hp_abi_self->slow))
         hp_abi_publish(slot, block);
     return hp_abi_load(source);
 }
 
-HP_INLINE void *hp_abi_guard_attempt(hp_guard *guard, const void *block, hp_abi_source source)
+/* These publish `block` and return what `source` holds afterwards. */
+HP_INLINE void *hp_abi_attempt(unsigned slot, void *block, hp_abi_source source)
 {
-    __atomic_store_n(&guard->block, block, __ATOMIC_RELEASE);
-    if (HP_ABI_UNLIKELY(hp_abi_fence_light(&guard->slow)))
-        hp_abi_fence();
-    return hp_abi_load(source);
+    if (hp_abi_slot_holds(slot, block, source))
+        return block;
+    return hp_abi_recheck(slot, HP_ABI_NULL, block, source);
+}
+
+HP_INLINE void *hp_abi_guard_attempt(hp_guard *guard, void *block, hp_abi_source source)
+{
+    if (hp_abi_holds(&guard->block, &guard->slow, block, source))
+        return block;
+    return hp_abi_recheck(0, guard, block, source);
+}
+
+HP_ABI_ASIDE void *hp_abi_persist(unsigned slot, hp_guard *guard, void *block, hp_abi_source source)
+{
+    void *again = hp_abi_recheck(slot, guard, block, source);
+    while (again != block) {
+        block = again;
+        again = guard ? hp_abi_guard_attempt(guard, block, source)
+                      : hp_abi_attempt(slot, block, source);
+    }
+    return block;
 }
 
 HP_INLINE void *hp_abi_protect(unsigned slot, hp_abi_source source)
 {
     hp_abi_check_slot(slot);
     void *block = hp_abi_load(source);
-    void *again = hp_abi_attempt(slot, block, source);
-    while (HP_ABI_UNLIKELY(again != block)) {
-        block = again;
-        again = hp_abi_attempt(slot, block, source);
-    }
+    if (HP_ABI_UNLIKELY(!hp_abi_slot_holds(slot, block, source)))
+        block = hp_abi_persist(slot, HP_ABI_NULL, block, source);
     return block;
 }
 
 HP_INLINE void *hp_abi_guard_protect(hp_guard *guard, hp_abi_source source)
 {
     void *block = hp_abi_load(source);
-    void *again = hp_abi_guard_attempt(guard, block, source);
-    while (HP_ABI_UNLIKELY(again != block)) {
-        block = again;
-        again = hp_abi_guard_attempt(guard, block, source);
-    }
+    if (HP_ABI_UNLIKELY(!hp_abi_holds(&guard->block, &guard->slow, block, source)))
+        block = hp_abi_persist(0, guard, block, source);
     return block;
 }
 
@@ -176,43 +227,49 @@ HP_INLINE void hp_abi_set_slot(unsigned slot, const void *block)
 
 HP_INLINE bool hp_abi_take_guard(hp_guard *guard)
 {
-    if (__atomic_load_n(&guard->block, __ATOMIC_ACQUIRE) != HP_ABI_FREE_GUARD)
+    if (HP_ABI_UNLIKELY(__atomic_load_n(&guard->block, __ATOMIC_ACQUIRE) != HP_ABI_FREE_GUARD))
         return false;
     __atomic_store_n(&guard->block, HP_ABI_NULL, __ATOMIC_RELEASE);
     return true;
 }
 
-HP_INLINE void hp_abi_read_lock(void)
+/* Acquire: a section that began after a scan's tick sees what was unlinked before it. */
+HP_INLINE void hp_abi_begin_section(struct hp_abi_thread *self)
 {
-    struct hp_abi_thread *self = hp_abi_self;
-    /* The stand-in is always inside a section, so the usual path needs no test for it. */
-    if (HP_ABI_UNLIKELY(self->section)) {
-        if (__atomic_load_n(&self->slow, __ATOMIC_RELAXED))
-            hp_abi_fence();
-        self = hp_abi_self;
-        if (self->section) {
-            self->depth++;
-            return;
-        }
-    }
-    /* Acquire: a section that began after a scan's tick sees what was unlinked before it. */
     __atomic_store_n(&self->section, __atomic_load_n(self->clock, __ATOMIC_ACQUIRE),
                      __ATOMIC_RELEASE);
     if (HP_ABI_UNLIKELY(hp_abi_fence_light(&self->slow)))
         hp_abi_fence();
 }
 
+HP_ABI_ASIDE void hp_abi_first_section(void)
+{
+    hp_abi_fence();
+    hp_abi_begin_section(hp_abi_self);
+}
+
+/* No section has 0. The stand-in has 1, which the clock never shows: it seems to be inside a
+ * section, so the usual path needs no test for it. */
+HP_INLINE void hp_abi_read_lock(void)
+{
+    struct hp_abi_thread *self = hp_abi_self;
+    if (HP_ABI_LIKELY(!self->section))
+        hp_abi_begin_section(self);
+    else if (HP_ABI_LIKELY(self->section > 1))
+        self->depth++;
+    else
+        hp_abi_first_section();
+}
+
 HP_INLINE void hp_abi_read_unlock(void)
 {
     struct hp_abi_thread *self = hp_abi_self;
-    if (HP_ABI_UNLIKELY(self->depth)) {
+    if (HP_ABI_UNLIKELY(self->depth))
         self->depth--;
-        return;
-    }
-    /* No section has 0; the stand-in has 1, which the clock never shows. */
-    if (HP_ABI_UNLIKELY(self->section <= 1))
+    else if (HP_ABI_UNLIKELY(self->section <= 1))
         hp_abi_bad_unlock();
-    __atomic_store_n(&self->section, 0, __ATOMIC_RELEASE);
+    else
+        __atomic_store_n(&self->section, 0, __ATOMIC_RELEASE);
 }
 
 /* One ordinary attempt, then a read section that spans a single load. Scans read a thread's

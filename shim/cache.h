@@ -5,7 +5,7 @@
 
 #include "marks.h"
 
-/* A little more than a batch. */
+/* The least that it may hold: a little more than the smallest batch. */
 #define HP_CACHE_BYTES (320 * HP_KIB)
 
 struct hp_bin {
@@ -14,9 +14,10 @@ struct hp_bin {
 };
 
 struct hp_cache {
-    size_t limit;     /* malloc's fast path takes sizes from 1 to this */
-    uint64_t stamp;   /* the last round whose traces may be reading a cached block */
-    uint64_t trimmed; /* the scan in which it was last considered for emptying */
+    size_t least, sizes; /* malloc's fast path takes this many sizes, from the least on */
+    bool idle;           /* the thread is about to block, so it takes nothing in */
+    uint64_t stamp;      /* the last round whose traces may be reading a cached block */
+    uint64_t trimmed;    /* the scan in which it was last considered for emptying */
     struct hp_bin bins[HP_SMALL_CLASSES + 1];
 };
 
@@ -35,10 +36,12 @@ static inline void *hp_cache_pop(struct hp_cache *cache, unsigned size_class)
     void **block = bin->first;
     if (hp_unlikely(!block))
         return NULL;
-    bin->first = *block;
-    bin->count--;
+    hp_mark *mark = hp_mark_at(block);
+    void *next = *block;
+    __builtin_prefetch(next, 1);
+    *bin = (struct hp_bin){next, bin->count - 1};
     *block = NULL;
-    hp_store(hp_mark_at(block), (uint8_t)(HP_LIVE | size_class));
+    hp_store(mark, (uint8_t)(HP_LIVE | size_class));
     return block;
 }
 

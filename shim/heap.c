@@ -87,6 +87,21 @@ struct hp_note *hp_heap_note(const struct hp_block *block)
     return usable == block->size ? NULL : (struct hp_note *)(block->start + usable);
 }
 
+/* Old pointers in a reused block would lead traces from one freed block to the next, until a round
+ * pins most of what is pending. Large blocks are spared: they may be mostly untouched. */
+HP_INLINE void scrub(void *block, size_t size)
+{
+    enum { INLINE_MAX = 256, LARGEST = 128 * HP_KIB };
+    if (size > INLINE_MAX) {
+        memset(block, 0, size < LARGEST ? size : 0);
+        return;
+    }
+    for (size_t at = 0; at < size; at += HP_GRANULE) {
+        memset((char *)block + at, 0, HP_GRANULE);
+        __asm__ volatile("" : "+r"(at)); /* keeps the loop from becoming a call */
+    }
+}
+
 /* Returns false if the block is kept. */
 HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry entry, size_t *room,
                                        bool entered)
@@ -107,6 +122,8 @@ HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry ent
             &(struct hp_block){(uintptr_t)entry.block, entry.data, mark, seen, NULL});
     if (hp_options.poison)
         memset(entry.block, HP_POISON_BYTE, entry.data);
+    else if (hp_automatic)
+        scrub(entry.block, entry.data / HP_GRANULE * HP_GRANULE);
     if (cached) {
         *room -= entry.data;
         hp_cache_push(&me->cache, size_class, entry.block);
@@ -116,42 +133,65 @@ HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry ent
     return true;
 }
 
-/* What is left from the last scan is of sizes that the program no longer asks for. */
+/* The cache takes a batch. What is left from the last scan is of sizes that the program no longer
+ * asks for. */
 static size_t make_room(struct hp_shim_thread *me, const struct hp_list *list)
 {
-    if (me->cache.trimmed != hp_load(&list->scans) &&
-        hp_cache_bytes(&me->cache) > HP_CACHE_BYTES / 2)
+    size_t capacity = me->cache.idle ? 0 : hp_max(hp_batch_charge(list->queue), HP_CACHE_BYTES);
+    if (me->cache.trimmed != hp_load(&list->scans) && hp_cache_bytes(&me->cache) > capacity / 2)
         hp_backing_drop_cache(me);
     me->cache.trimmed = hp_load(&list->scans);
-    return HP_CACHE_BYTES - hp_min(hp_cache_bytes(&me->cache), HP_CACHE_BYTES);
+    return capacity - hp_min(hp_cache_bytes(&me->cache), capacity);
 }
 
-/* A small block goes to the cache with a plain store to its mark. That can overwrite a pin from
- * a round that is still open, which does no harm, since the block has passed two; but that trace
- * goes on to read the block, so it stays in the cache, and mapped, until the round is over. */
+/* Moves unprotected blocks of one class to its bin, as long as they come. Returns their number.
+ *
+ * The store to the mark is a plain one. It can overwrite a pin from a round that is still open,
+ * which does no harm, since the block has passed two; but that trace goes on to read the block, so
+ * it stays in the cache, and mapped, until the round is over. */
+HP_INLINE size_t cache_run(struct hp_list *list, const struct hp_entry *entries, size_t count,
+                           unsigned size_class, size_t scrubbed)
+{
+    struct hp_bin *bin = &hp_shim_of(list->thread)->cache.bins[size_class];
+    bool any_hazard = list->hazards.count;
+    void *first = bin->first;
+    size_t taken = 0;
+    for (; taken < count; taken++) {
+        void *block = entries[taken].block;
+        hp_mark *mark = hp_mark_at(block);
+        if (hp_unlikely(hp_load(mark) != HP_FREED + size_class) ||
+            (hp_unlikely(any_hazard) && hp_set_has(&list->hazards, (uintptr_t)block)))
+            break;
+        hp_store(mark, HP_RELEASED);
+        scrub(block, scrubbed);
+        *(void **)block = first;
+        first = block;
+    }
+    bin->first = first;
+    bin->count += taken;
+    return taken;
+}
+
 static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count)
 {
     struct hp_shim_thread *me = hp_shim_of(list->thread);
     size_t kept = 0, room = make_room(me, list);
-    bool entered = hp_backing_enter(me), any_hazard = list->hazards.count;
-    unsigned plain_classes = hp_options.poison ? 0 : HP_SMALL_CLASSES;
+    bool entered = hp_backing_enter(me);
 
-    for (const struct hp_entry *entry = entries; entry < entries + count; entry++) {
-        void *block = entry->block;
-        size_t size = entry->data;
-        hp_mark *mark = hp_mark_at(block);
-        unsigned size_class = (unsigned)hp_load(mark) - HP_FREED;
-        if (hp_likely(size_class - 1 < plain_classes && size <= room) &&
-            hp_likely(!any_hazard || !hp_set_has(&list->hazards, (uintptr_t)block))) {
-            hp_store(mark, HP_RELEASED);
-            room -= size;
-            hp_cache_push(&me->cache, size_class, block);
-            continue;
+    for (size_t i = 0; i < count;) {
+        size_t size = entries[i].data, taken = 0;
+        if (size <= HP_SMALL_MAX && !hp_options.poison) {
+            unsigned size_class = hp_class_of(size);
+            size_t most = hp_likely(size * (count - i) <= room) ? count - i : size <= room;
+            /* The smallest class is the commonest, and gets a loop of its own. */
+            taken = size_class == 1
+                        ? cache_run(list, entries + i, most, 1, HP_GRANULE)
+                        : cache_run(list, entries + i, most, size_class, hp_automatic ? size : 0);
         }
-        size_t left = room;
-        if (!release_slowly(list, *entry, &left, entered))
-            entries[kept++] = *entry;
-        room = left;
+        room -= taken * size;
+        if (!taken && !release_slowly(list, entries[i], &room, entered))
+            entries[kept++] = entries[i];
+        i += hp_max(taken, 1);
     }
     if (entered)
         hp_backing_leave(me);
@@ -162,11 +202,12 @@ static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count
     return kept;
 }
 
+/* The scan's blocks were all marked freed before it took them, so no other matters. */
 static uintptr_t key(const struct hp_queue *queue, uintptr_t hazard)
 {
     struct hp_block block;
     (void)queue;
-    return hp_marks_find(hp_untag(hazard), &block) ? block.start : 0;
+    return hp_marks_find(hp_untag(hazard), &block) && block.seen & HP_FREED ? block.start : 0;
 }
 
 const struct hp_queue_kind hp_created_kind = {"created", sweep, key, .sized = true};

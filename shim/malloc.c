@@ -44,7 +44,7 @@ HP_NOINLINE static void *allocate(size_t size, size_t alignment, bool zero,
 HP_INLINE void *allocate_quickly(size_t size)
 {
     struct hp_shim_thread *me = hp_me();
-    if (hp_unlikely(!me) || hp_unlikely(size - 1 >= me->cache.limit))
+    if (hp_unlikely(!me) || hp_unlikely(size - me->cache.least >= me->cache.sizes))
         return NULL;
     return hp_cache_pop(&me->cache, hp_class_of(size));
 }
@@ -85,6 +85,13 @@ HP_INLINE unsigned plain_class(const void *block, const hp_mark *mark)
     bool plain =
         hp_likely(size_class - 1 < HP_SMALL_CLASSES) && hp_likely(!((uintptr_t)block & never_set));
     return plain ? size_class : 0;
+}
+
+/* The size of a plain small block, or 0 for any other pointer. */
+HP_INLINE size_t plain_size(const void *block)
+{
+    const hp_mark *region = hp_map_region(&hp_marks, (uintptr_t)block);
+    return region ? hp_class_size[plain_class(block, region + hp_map_index((uintptr_t)block))] : 0;
 }
 
 HP_INLINE void do_free(void *block, const struct hp_allocator *next)
@@ -138,18 +145,35 @@ static void *allocate_to_move(const struct hp_block *old, size_t size,
     return do_malloc(size, next, caller);
 }
 
+/* A block that shrinks to less than half moves. */
+static bool fits(size_t size, size_t usable)
+{
+    return size <= usable && size + HP_GRANULE > usable / 2;
+}
+
 static void *do_realloc(void *pointer, size_t size, const struct hp_allocator *next,
                         const void *caller)
 {
     struct hp_block block;
     if (!pointer)
         return do_malloc(size, next, caller);
+    size_t usable = plain_size(pointer);
+    if (hp_likely(usable && size)) {
+        if (fits(size, usable))
+            return pointer;
+        void *moved = allocate_quickly(size);
+        if (hp_likely(moved)) {
+            memcpy(moved, pointer, hp_min(size, usable));
+            do_free(pointer, next);
+            return moved;
+        }
+    }
     if (!hp_block_check(pointer, "realloc", &block))
         return hp_shim_ready() || next->realloc ? realloc_foreign(pointer, size, next, caller)
                                                 : NULL;
 
-    size_t usable = hp_heap_usable_size(&block);
-    if (size && size <= usable && (block.pool || size + HP_GRANULE > usable / 2))
+    usable = hp_heap_usable_size(&block);
+    if (size && (block.pool ? size <= usable : fits(size, usable)))
         return pointer;
     void *moved = size ? allocate_to_move(&block, size, next, caller) : NULL;
     if (size && !moved)
@@ -246,8 +270,9 @@ HP_EXPORT void *pvalloc(size_t size)
 HP_EXPORT size_t malloc_usable_size(void *pointer)
 {
     struct hp_block block;
-    if (!pointer || !hp_shim_ready())
-        return 0;
+    size_t size = plain_size(pointer);
+    if (hp_likely(size) || !pointer || !hp_shim_ready())
+        return size;
     if (hp_block_find((uintptr_t)pointer, &block))
         return hp_heap_usable_size(&block) - ((uintptr_t)pointer - block.start);
     return hp_next_allocator.usable_size(pointer);

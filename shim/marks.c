@@ -148,6 +148,8 @@ bool hp_marks_find(uintptr_t address, struct hp_block *block)
     if (address >> HP_ADDRESS_BITS || !hp_marks_near_heap(address))
         return false;
     /* No block starts inside another, so the nearest start settles it. */
+    if (block_holds(address - address % HP_GRANULE, address, block))
+        return true;
     uintptr_t start = nearest_start(address);
     if (start)
         return block_holds(start, address, block);

@@ -126,8 +126,10 @@ static void tick(struct hp_list *list, bool full)
         hp_round_alone(me, NULL);
         hp_list_scan(list);
     }
-    me->settle |= !list->queue->kind->calls_back &&
-                  hp_load(&list->stored_bytes) + HP_CACHE_BYTES > IDLE_BYTES;
+    me->settle |=
+        !list->queue->kind->calls_back &&
+        hp_load(&list->stored_bytes) + hp_max(hp_batch_charge(list->queue), HP_CACHE_BYTES) >
+            IDLE_BYTES;
 }
 
 static bool flush(struct hp_thread *self, const struct hp_queue *queue)
@@ -163,6 +165,7 @@ void hp_pace_settle(struct hp_shim_thread *me)
         return;
     int saved_errno = errno;
     me->settle = false;
+    me->cache.idle = true;
     for (struct hp_list *list = hp_load(&me->core.lists); list; list = list->sibling) {
         /* The first scan uses up old pins, such as that from the free of a block itself. */
         for (int pass = 0; pass < 2 && !list->queue->kind->calls_back &&
@@ -170,9 +173,11 @@ void hp_pace_settle(struct hp_shim_thread *me)
              pass++) {
             hp_list_drain(list, list);
             run_rounds(me, NULL, IDLE_WAIT);
+            hp_backing_drop_cache(me);
             hp_list_scan(list);
         }
     }
+    me->cache.idle = false;
     hp_pace_tidied(me, start);
     errno = saved_errno;
 }

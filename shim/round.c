@@ -29,20 +29,27 @@
  * open round sees the argument on the creator's stack and a later one sees it in the record. */
 #include "round.h"
 
+#include "census.h"
 #include "check.h"
 #include "hazards.h"
 #include "message.h"
 #include "stall.h"
 #include "where.h"
 
-/* A batch should take ten times as long to free as a round takes, within limits: it is memory
- * that is held back. These are rough costs in nanoseconds, and the charge that one pays for. */
+/* A batch should take much longer to free than a round takes, within limits: it is memory that is
+ * held back. These are rough costs in nanoseconds, and the charge that one pays for. */
 #define NS_PER_BLOCK 16
+#define NS_PER_LOOK_UP 20
 #define NS_PER_ANSWER 150
 #define NS_PER_SIGNAL 3000
-#define BYTES_PER_NS 16
+#define BYTES_PER_NS 4
 #define CHARGE_PER_NS 32
+
+/* The limits. Only one batch waits in a process with one thread, and several in any other. */
+#define CHARGE_ALONE (6 * HP_MIB)
+#define CHARGE_SHARED (2 * HP_MIB)
 #define CHARGE_PER_THREAD (8 * HP_KIB)
+#define CHARGE_FOR_SLOW_ROUNDS (64 * HP_MIB) /* at two bytes for each nanosecond */
 
 struct hp_rounds hp_rounds = {.opened = 1, .closed = 1};
 
@@ -69,8 +76,9 @@ static void size_next_batch(void)
     uint64_t bytes = atomic_exchange(&bytes_read, 0), signals = hp_load(&hp_rounds.signals);
     uint64_t ns = atomic_exchange(&other_ns, 0) + bytes / BYTES_PER_NS +
                   (signals - signals_before) * NS_PER_SIGNAL;
-    size_t limit =
-        hp_max(hp_max(HP_MIB, bytes / 4), hp_load(&hp_thread_records) * CHARGE_PER_THREAD);
+    size_t limit = hp_census_alone() ? CHARGE_ALONE : CHARGE_SHARED;
+    limit = hp_max(limit, hp_load(&hp_thread_records) * CHARGE_PER_THREAD);
+    limit = hp_max(limit, hp_max(bytes / 4, hp_min(2 * ns, CHARGE_FOR_SLOW_ROUNDS)));
     signals_before = signals;
     hp_store(&hp_rounds.least_batch,
              hp_min(ns * CHARGE_PER_NS, limit) / hp_max(atomic_exchange(&freeing_threads, 0), 1));
@@ -91,7 +99,8 @@ static bool finish(struct hp_trace *trace, struct hp_roots *roots)
     hp_ranges_add_owned(trace, roots);
     bool complete = hp_trace_follow(trace);
     atomic_fetch_add(&bytes_read, trace->bytes_read);
-    atomic_fetch_add(&other_ns, NS_PER_ANSWER + trace->blocks_read * NS_PER_BLOCK);
+    atomic_fetch_add(&other_ns, NS_PER_ANSWER + trace->blocks_read * NS_PER_BLOCK +
+                                    trace->look_ups * NS_PER_LOOK_UP);
     if (trace->cuts)
         atomic_fetch_add(&hp_rounds.cuts, trace->cuts);
     if (hp_load(&roots->has_freed) && atomic_exchange(&roots->has_freed, false))

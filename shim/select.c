@@ -35,7 +35,13 @@ bool hp_select_is_by_origin(void)
 
 void hp_select_prepare(struct hp_cache *cache)
 {
-    cache->limit = hp_options.whole_heap && !hp_sampling() ? HP_SMALL_MAX : 0;
+    const struct hp_selector *first = hp_options.selectors;
+    bool by_size = hp_options.selector_count && first->kind == HP_SELECT_SIZE;
+    size_t end = hp_options.whole_heap ? HP_SMALL_MAX + 1
+                 : by_size             ? hp_min(first->max, HP_SMALL_MAX) + 1
+                                       : 0;
+    cache->least = hp_options.whole_heap ? 0 : hp_min(first->min, end);
+    cache->sizes = hp_sampling() ? 0 : end - cache->least;
 }
 
 /* What follows `prefix` in `text`, or NULL. */

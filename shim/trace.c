@@ -51,7 +51,7 @@ static void add(struct hp_trace *trace, struct hp_found_list *list, const struct
 {
     bool freed = block->seen & HP_FREED;
     /* A pool's live block may be one that the program has not mapped yet. */
-    bool guarded = block->size >= HP_PAGE || (block->pool && !freed);
+    bool guarded = block->pool && !freed;
     if (list->count == list->capacity && !grow(list))
         trace->failed = true;
     else
@@ -117,23 +117,49 @@ static void reach(struct hp_trace *trace, struct hp_block block)
         add(trace, &trace->queue, &block);
 }
 
+static void look_up(struct hp_trace *trace, uintptr_t address)
+{
+    struct hp_block block;
+    /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block may
+     * have a pool inside, though. */
+    if (address - trace->last_start < trace->last_size && !hp_pools_may_hold(address))
+        return;
+    trace->look_ups++;
+    if (hp_block_find(address, &block)) {
+        trace->last_start = block.start;
+        trace->last_size = block.size;
+        reach(trace, block);
+    }
+}
+
+#define GROUP 8
+
+/* Whether any word of a group has bits 32 to 47 between `low` and `low + span`. Most words are no
+ * pointers, and this rules them out several at a time. */
+HP_RACY static inline bool may_point(const uintptr_t *words, uint16_t low, uint16_t span)
+{
+    typedef uint16_t lanes __attribute__((vector_size(16), aligned(8), may_alias));
+    const lanes *group = (const lanes *)words;
+    lanes hits = (lanes)((group[0] - low <= span) | (group[1] - low <= span) |
+                         (group[2] - low <= span) | (group[3] - low <= span));
+    return hits[2] | hits[6];
+}
+
 HP_RACY void hp_trace_words(struct hp_trace *trace, const uintptr_t *words, size_t count)
 {
     uintptr_t begin = hp_marks_begin(), length = hp_load(&hp_marks_end) - begin;
-    /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block may
-     * have a pool inside, though. */
-    struct hp_block block;
-    uintptr_t last = 0, last_size = 0;
+    uint16_t low = (uint16_t)(begin >> 32), span = (uint16_t)(((begin + length - 1) >> 32) - low);
     trace->bytes_read += count * sizeof *words;
-    for (size_t i = 0; i < count; i++) {
-        uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
-        if (hp_likely(address - begin >= length) ||
-            (address - last < last_size && !hp_pools_may_hold(address)) ||
-            !hp_map_region(&hp_marks, address) || !hp_block_find(address, &block))
-            continue;
-        last = block.start;
-        last_size = block.size;
-        reach(trace, block);
+    trace->last_size = 0;
+    for (size_t i = 0; i < count;) {
+        size_t end = hp_min(i + GROUP, count);
+        if (end - i == GROUP && !may_point(&words[i], low, span))
+            i = end;
+        for (; i < end; i++) {
+            uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
+            if (address - begin < length && hp_map_region(&hp_marks, address))
+                look_up(trace, address);
+        }
     }
 }
 
@@ -164,8 +190,16 @@ static void read_block(struct hp_trace *trace, struct hp_found block)
 {
     struct hp_watch *watch = hp_unlikely(block.watched) ? hp_watch_open(block.start) : NULL;
     trace->blocks_read++;
-    hp_trace_read(trace, block.start, block.start + block.size,
-                  block.guarded ? HP_MAY_HAVE_GUARDS : HP_READABLE);
+    /* The program can have protected only those pages that are wholly its own. */
+    uintptr_t end = block.start + block.size;
+    uintptr_t first = hp_round_up(block.start, HP_PAGE), last = end - end % HP_PAGE;
+    if (block.guarded || first >= last) {
+        hp_trace_read(trace, block.start, end, block.guarded ? HP_MAY_HAVE_GUARDS : HP_READABLE);
+    } else {
+        hp_trace_read(trace, block.start, first, HP_READABLE);
+        hp_trace_read(trace, first, last, HP_MAY_HAVE_GUARDS);
+        hp_trace_read(trace, last, end, HP_READABLE);
+    }
     if (watch)
         hp_watch_close(watch, hp_watch_was_armed(watch));
 }

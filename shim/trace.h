@@ -42,7 +42,8 @@ struct hp_trace {
     bool following; /* words come from blocks, and are not roots */
     bool cut;
     size_t depth, followed, spare, pinned, roots_done;
-    size_t bytes_read, blocks_read, cuts;
+    size_t bytes_read, blocks_read, look_ups, cuts;
+    uintptr_t last_start, last_size; /* of the block that the last look-up found */
     struct hp_pins pins;
 
     struct hp_set root_set, seen;

@@ -10,8 +10,8 @@
 # The core.
 
 mutation second-load include/hp_inline.h \
-    $'hp_abi_publish(slot, block);\n    return hp_abi_load(source);' \
-    $'hp_abi_publish(slot, block);\n    return (void)source, (void *)block;' \
+    'again = HP_ABI_NUMBER(hp_abi_load(source));' \
+    'again = ((void)source, HP_ABI_NUMBER(block));' \
     'mutation.buffered|torture.link' protect WITHOUT_SECOND_LOAD
 
 mutation scanner-fence core/fence.c \
