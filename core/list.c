@@ -64,6 +64,17 @@ static struct hp_entry ring_entry(const struct hp_list *list, uint64_t position)
                              __atomic_load_n(&entry->data, __ATOMIC_RELAXED)};
 }
 
+/* Nobody else writes the caller's ring, so plain wide loads will do. Returns the sum of `data`. */
+static size_t copy_own(struct hp_entry *to, const struct hp_list *own, uint64_t head, size_t count)
+{
+    typedef uintptr_t pair __attribute__((vector_size(16), aligned(8), may_alias));
+    const pair *ring = (const pair *)own->ring;
+    pair sum = {0};
+    for (size_t i = 0; i < count; i++)
+        sum += ((pair *)to)[i] = ring[(head + i) % HP_CHUNK_ENTRIES];
+    return sum[1];
+}
+
 static void add_stored(struct hp_list *list, size_t count, size_t bytes)
 {
     atomic_fetch_add(&list->stored, count);
@@ -84,11 +95,14 @@ bool hp_list_drain(struct hp_list *own, struct hp_list *from)
         if (!chunk)
             return false;
         size_t count = tail - head, bytes = 0;
-        for (size_t i = 0; i < count; i++) {
+        if (from == own)
+            bytes = copy_own(chunk->entries, own, head, count);
+        for (size_t i = 0; from != own && i < count; i++) {
             chunk->entries[i] = ring_entry(from, head + i);
             bytes += chunk->entries[i].data;
         }
         chunk->count = count;
+        chunk->judged_at = 0;
         chunk->bytes = own->queue->kind->sized ? bytes : 0;
         chunk->since = hp_load(&from->since);
         /* Counted before the ring looks empty, or a barrier could find the entries nowhere. */
@@ -129,16 +143,21 @@ void hp_list_adopt(struct hp_list *own, struct hp_list *from)
     hp_list_push(own, first, last);
 }
 
-/* A list is idle if it has stood still for a whole batch of the caller's. */
+/* A list is idle if it has stood still for a whole batch of the caller's. One that waits at a
+ * gate is left a while to a thread that may only be waiting for its turn: it will want the blocks
+ * back, and the adopter could release them no sooner. */
 static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now)
 {
+    enum { LONGEST_TURN = 50 * HP_MS };
+    const struct hp_gate *gate = list->queue->gate;
     if (hp_thread_life(list->thread) != HP_RUNNING)
         return true;
     if (hp_load(&list->seen_at) > last_survey)
         return false;
     uint64_t tail = hp_load(&list->tail);
     if (tail == hp_load(&list->seen_tail))
-        return true;
+        return !gate || gate->is_blocked(list->thread) ||
+               hp_os_now() - hp_load(&list->since) > LONGEST_TURN;
     hp_store(&list->seen_tail, tail);
     hp_store(&list->seen_at, now);
     return false;
@@ -203,6 +222,7 @@ void hp_list_after_fork(struct hp_list *list)
         return;
     list->budget = list->granted = 0;
     list->scanning = false;
+    list->unswept = list->unswept_bytes = 0;
     list->spares = (struct hp_spares){0};
     if (list->hazards.keys)
         list->hazards = (struct hp_set){0};

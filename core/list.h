@@ -46,6 +46,8 @@ struct hp_gate {
     void (*tick)(struct hp_list *list, bool full);
     /* Tries to let pass all that is stamped. `queue` is being closed, or is NULL. */
     bool (*flush)(struct hp_thread *self, const struct hp_queue *queue);
+    /* Whether a thread is known to be blocked, and not just waiting for a processor. */
+    bool (*is_blocked)(const struct hp_thread *thread);
     /* The least charge of a batch that pays for the gate's work. */
     const _Atomic size_t *least_batch;
 };
@@ -61,6 +63,15 @@ struct hp_queue {
     uint64_t earlier; /* blocks retired and reclaimed before it was last opened */
     struct hp_list *_Atomic lists;
     struct hp_queue *next;
+};
+
+/* What a scan has found out about the readers, beside the list's `hazards`. It stays true of the
+ * chunks that it covers, since no reader can come to their blocks any more. */
+struct hp_look {
+    uint64_t tick;           /* it covers the chunks from before this time */
+    uint64_t passed;         /* and with a stamp below this */
+    uint64_t oldest_section; /* chunks from this time on may be in use by a read section */
+    bool blind;              /* the hazards are not all known, so everything is kept */
 };
 
 struct hp_list {
@@ -88,6 +99,7 @@ struct hp_list {
     _Alignas(HP_LINE) ptrdiff_t granted; /* the budget as of the last tick */
     ptrdiff_t batch_left;                /* the charge left in this batch, as of the last tick */
     size_t kept, kept_bytes;             /* what the last scan found protected */
+    size_t unswept, unswept_bytes;       /* what it has left for later ticks */
     uint64_t oldest_stamp;               /* of the chunks that wait at the gate, or UINT64_MAX */
     uint64_t batch_stamp;                /* the gate's, when the last batch ended */
     uint64_t surveyed_at;
@@ -95,6 +107,7 @@ struct hp_list {
     size_t in_hand[2]; /* the chunks that a scan holds, by generation */
     bool scanning;
     struct hp_spares spares;
+    struct hp_look look;
     struct hp_set hazards;
 
     struct hp_entry ring[HP_CHUNK_ENTRIES];

@@ -56,7 +56,8 @@ size_t hp_batch_charge(const struct hp_queue *queue)
 static void begin_batch(struct hp_list *list)
 {
     size_t batch = hp_batch_charge(list->queue);
-    size_t left = hp_load(&list->stored) * HP_MIN_CHARGE;
+    size_t stored = hp_load(&list->stored);
+    size_t left = (stored - hp_min(stored, list->unswept)) * HP_MIN_CHARGE;
     size_t counted = list->queue->gate ? 0 : hp_min(left, batch);
     list->batch_left = (ptrdiff_t)hp_max(batch - counted, left / 8);
 }
@@ -99,6 +100,12 @@ static void grant_budget(struct hp_list *list)
 /* Ends the batch if it is full, and lets the gate work. Returns whether it was full. */
 static bool step(struct hp_list *list)
 {
+    if (list->unswept) {
+        size_t kept = list->kept;
+        hp_list_continue_scan(list);
+        list->batch_left -=
+            list->queue->gate ? 0 : (ptrdiff_t)((list->kept - kept) * HP_MIN_CHARGE);
+    }
     bool full = list->batch_left <= 0;
     if (full) {
         hp_list_drain(list, list);
@@ -111,7 +118,7 @@ static bool step(struct hp_list *list)
         list->queue->gate->tick(list, full);
     } else if (full) {
         ptrdiff_t before = list->batch_left;
-        hp_list_scan(list);
+        hp_list_begin_scan(list);
         if (hp_list_adopt_idle(list))
             hp_list_scan(list);
         /* Whatever callbacks have retired meanwhile belongs to the new batch. */

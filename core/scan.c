@@ -17,40 +17,40 @@
 
 struct scan {
     struct hp_list *list;
-    bool blind;                    /* the hazards are not all known, so everything is kept */
-    uint64_t oldest_section;       /* chunks from this time on may be in use by a read section */
-    uint64_t passed;               /* chunks from this stamp on wait at the gate */
+    size_t quota;                  /* once it has released this many, the rest is left */
     struct hp_chunk *first, *last; /* what goes back on the list, newest first */
     struct hp_chunk *survivors;    /* the chunk that protected entries are gathered in */
     size_t released;
 };
 
+/* More than can be retired between two ticks, so a list shrinks while its scan is spread. */
+#define QUOTA (HP_CHUNK_ENTRIES + HP_CHUNK_ENTRIES / 4)
+
 static void add_hazard(uintptr_t hazard, size_t number, void *context)
 {
-    struct scan *scan = context;
-    const struct hp_queue *queue = scan->list->queue;
-    uintptr_t key = queue->kind->key(queue, hazard);
+    struct hp_list *list = context;
+    uintptr_t key = list->queue->kind->key(list->queue, hazard);
     (void)number;
-    if (key && hp_set_add(&scan->list->hazards, key) == HP_SET_NO_MEMORY)
-        scan->blind = true;
+    if (key && hp_set_add(&list->hazards, key) == HP_SET_NO_MEMORY)
+        list->look.blind = true;
 }
 
-static void look(struct scan *scan)
+static void take_a_look(struct hp_list *list)
 {
-    const struct hp_gate *gate = scan->list->queue->gate;
-    hp_set_clear(&scan->list->hazards);
+    const struct hp_gate *gate = list->queue->gate;
+    struct hp_look *look = &list->look;
+    hp_set_clear(&list->hazards);
     if (gate) {
-        scan->passed = atomic_load(gate->passed);
-        scan->oldest_section = hp_sections_oldest();
+        *look = (struct hp_look){.tick = UINT64_MAX, .passed = atomic_load(gate->passed)};
+        look->oldest_section = hp_sections_oldest();
         return;
     }
-    uint64_t tick = hp_clock_tick();
-    scan->passed = UINT64_MAX;
-    scan->blind = !hp_fence_heavy();
+    *look = (struct hp_look){.tick = hp_clock_tick(), .passed = UINT64_MAX};
+    look->blind = !hp_fence_heavy();
     hp_race_point();
     /* Sections first: hp_protect_wait_free hands a block from its section to a slot. */
-    scan->oldest_section = hp_sections_oldest();
-    scan->oldest_section = hp_min(scan->oldest_section, hp_hazards_collect(tick, add_hazard, scan));
+    uint64_t oldest = hp_sections_oldest();
+    look->oldest_section = hp_min(oldest, hp_hazards_collect(look->tick, add_hazard, list));
 }
 
 static void end_chunk(struct hp_list *list, struct hp_chunk *chunk)
@@ -93,6 +93,7 @@ static void keep(struct scan *scan, struct hp_chunk *chunk)
     memcpy(&into->entries[into->count], chunk->entries, chunk->count * sizeof *chunk->entries);
     into->count += chunk->count;
     into->bytes += chunk->bytes;
+    into->time = hp_max(into->time, chunk->time);
     into->since = hp_min(into->since, chunk->since);
     end_chunk(scan->list, chunk);
 }
@@ -136,11 +137,22 @@ static struct hp_chunk *take_chunks(struct hp_list *list)
 
 static void judge(struct scan *scan, struct hp_chunk *chunk)
 {
+    const struct hp_look *look = &scan->list->look;
     for (struct hp_chunk *next; chunk; chunk = next) {
         next = hp_load(&chunk->next);
-        if (chunk->stamp >= scan->passed) {
+        if (chunk->stamp >= look->passed || chunk->time >= look->tick ||
+            chunk->judged_at == look->tick) {
             put_back(scan, chunk);
-        } else if (scan->blind || chunk->time >= scan->oldest_section) {
+            continue;
+        }
+        if (scan->released >= scan->quota) {
+            scan->list->unswept += chunk->count;
+            scan->list->unswept_bytes += chunk->bytes;
+            put_back(scan, chunk);
+            continue;
+        }
+        chunk->judged_at = scan->list->queue->gate ? 0 : look->tick;
+        if (look->blind || chunk->time >= look->oldest_section) {
             hp_stats_note_delay();
             scan->list->kept += chunk->count;
             scan->list->kept_bytes += chunk->bytes;
@@ -166,21 +178,25 @@ static void judge_with_callbacks(struct scan *scan, struct hp_chunk *chunks)
     pthread_setcancelstate(cancel_state, NULL);
 }
 
-size_t hp_list_scan(struct hp_list *list)
+static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
 {
     if (!hp_list_may_scan(list))
         return 0;
-    list->kept = list->kept_bytes = 0;
+    if (afresh)
+        list->kept = list->kept_bytes = 0;
+    list->unswept = list->unswept_bytes = 0;
     list->oldest_stamp = UINT64_MAX;
     struct hp_chunk *chunks = take_chunks(list);
     if (!chunks)
         return 0;
 
     uint64_t start = hp_os_now();
-    struct scan scan = {.list = list};
+    struct scan scan = {.list = list, .quota = quota};
     list->scanning = true;
-    hp_stats_note_peak();
-    look(&scan);
+    if (afresh) {
+        hp_stats_note_peak();
+        take_a_look(list);
+    }
     hp_race_point();
     if (list->queue->kind->calls_back)
         judge_with_callbacks(&scan, chunks);
@@ -191,8 +207,25 @@ size_t hp_list_scan(struct hp_list *list)
     list->scanning = false;
 
     uint64_t elapsed = hp_os_now() - start;
-    hp_count(&list->scans, 1);
+    hp_count(&list->scans, afresh);
     hp_count(&list->scan_ns, elapsed);
     hp_raise(&list->longest_scan_ns, elapsed);
     return scan.released;
+}
+
+size_t hp_list_scan(struct hp_list *list)
+{
+    return scan_list(list, true, SIZE_MAX);
+}
+
+/* A batch that callbacks release is not spread: they may retire, and so reenter the tick. */
+void hp_list_begin_scan(struct hp_list *list)
+{
+    scan_list(list, true, list->queue->kind->calls_back ? SIZE_MAX : QUOTA);
+}
+
+/* What has piled up beyond a batch goes faster. */
+void hp_list_continue_scan(struct hp_list *list)
+{
+    scan_list(list, false, hp_max(QUOTA, list->unswept / 8));
 }

@@ -15,6 +15,10 @@ static inline bool hp_list_may_scan(const struct hp_list *list)
 
 /* Scans the chunks of the caller's own list and returns the number of blocks released. */
 size_t hp_list_scan(struct hp_list *list);
+/* The same in parts, so that no single free() pays for a batch. While `list->unswept` is not 0,
+ * each tick continues. */
+void hp_list_begin_scan(struct hp_list *list);
+void hp_list_continue_scan(struct hp_list *list);
 
 /* To be called after each callback, which may have put the very same block back on the list. */
 static inline void hp_list_note_requeue(struct hp_list *list, uint64_t tail_before, void *block)

@@ -99,7 +99,7 @@ static void *alloc_large(size_t size, size_t alignment)
 /* Small blocks are aligned by nature, as far as mimalloc's pages allow. */
 static void *from_cache(struct hp_cache *cache, size_t size, size_t alignment)
 {
-    if (size > HP_SMALL_MAX || (uintptr_t)cache->bins[hp_class_of(size)].first % alignment)
+    if (size > HP_SMALL_MAX || (uintptr_t)cache->bins[hp_class_of(size)] % alignment)
         return NULL;
     return hp_cache_pop(cache, hp_class_of(size));
 }
@@ -114,7 +114,7 @@ static void *from_mimalloc(struct hp_shim_thread *me, size_t size, size_t alignm
     if (me->leaving || !hp_backing_enter(me))
         return NULL;
     void *block = NULL;
-    if (size <= HP_SMALL_MAX && !me->cache.bins[hp_class_of(size)].first)
+    if (size <= HP_SMALL_MAX && !me->cache.bins[hp_class_of(size)])
         block = refill(&me->cache, hp_class_of(size));
     if ((uintptr_t)block % alignment) {
         hp_store(hp_mark_at(block), HP_RELEASED);
@@ -194,11 +194,11 @@ void hp_backing_drop_cache(struct hp_shim_thread *me)
 {
     if ((hp_automatic && atomic_load(&hp_rounds.passed) < me->cache.stamp) || !hp_backing_enter(me))
         return;
-    for (struct hp_bin *bin = me->cache.bins; bin <= &me->cache.bins[HP_SMALL_CLASSES]; bin++) {
-        void *block = bin->first;
-        *bin = (struct hp_bin){0};
-        for (void *next; block; block = next) {
-            next = *(void **)block;
+    for (unsigned size_class = 1; size_class <= HP_SMALL_CLASSES; size_class++) {
+        struct hp_spare *block = me->cache.bins[size_class];
+        me->cache.bins[size_class] = NULL;
+        for (struct hp_spare *next; block; block = next) {
+            next = block->next;
             mi_free(block);
         }
     }

@@ -8,9 +8,10 @@
 /* The least that it may hold: a little more than the smallest batch. */
 #define HP_CACHE_BYTES (320 * HP_KIB)
 
-struct hp_bin {
-    void *first; /* linked through each block's first word */
-    size_t count;
+/* A cached block. The count stands here so that taking one has nothing to update. */
+struct hp_spare {
+    struct hp_spare *next;
+    size_t count; /* from this one to the end */
 };
 
 struct hp_cache {
@@ -18,29 +19,32 @@ struct hp_cache {
     bool idle;           /* the thread is about to block, so it takes nothing in */
     uint64_t stamp;      /* the last round whose traces may be reading a cached block */
     uint64_t trimmed;    /* the scan in which it was last considered for emptying */
-    struct hp_bin bins[HP_SMALL_CLASSES + 1];
+    struct hp_spare *bins[HP_SMALL_CLASSES + 1];
 };
+
+static inline size_t hp_spare_count(const struct hp_spare *first)
+{
+    return first ? first->count : 0;
+}
 
 static inline void hp_cache_push(struct hp_cache *cache, unsigned size_class, void *block)
 {
-    struct hp_bin *bin = &cache->bins[size_class];
-    *(void **)block = bin->first;
-    bin->first = block;
-    bin->count++;
+    struct hp_spare *first = cache->bins[size_class], *spare = block;
+    *spare = (struct hp_spare){first, hp_spare_count(first) + 1};
+    cache->bins[size_class] = spare;
 }
 
 /* Returns a live block, or NULL. The link is wiped, or traces would follow it. */
 static inline void *hp_cache_pop(struct hp_cache *cache, unsigned size_class)
 {
-    struct hp_bin *bin = &cache->bins[size_class];
-    void **block = bin->first;
+    struct hp_spare *block = cache->bins[size_class];
     if (hp_unlikely(!block))
         return NULL;
     hp_mark *mark = hp_mark_at(block);
-    void *next = *block;
+    struct hp_spare *next = block->next;
     __builtin_prefetch(next, 1);
-    *bin = (struct hp_bin){next, bin->count - 1};
-    *block = NULL;
+    cache->bins[size_class] = next;
+    block->next = NULL;
     hp_store(mark, (uint8_t)(HP_LIVE | size_class));
     return block;
 }
@@ -49,7 +53,7 @@ static inline size_t hp_cache_bytes(const struct hp_cache *cache)
 {
     size_t bytes = 0;
     for (unsigned size_class = 1; size_class <= HP_SMALL_CLASSES; size_class++)
-        bytes += cache->bins[size_class].count * hp_class_size[size_class];
+        bytes += hp_spare_count(cache->bins[size_class]) * hp_class_size[size_class];
     return bytes;
 }
 

@@ -152,23 +152,21 @@ static size_t make_room(struct hp_shim_thread *me, const struct hp_list *list)
 HP_INLINE size_t cache_run(struct hp_list *list, const struct hp_entry *entries, size_t count,
                            unsigned size_class, size_t scrubbed)
 {
-    struct hp_bin *bin = &hp_shim_of(list->thread)->cache.bins[size_class];
+    struct hp_spare **bin = &hp_shim_of(list->thread)->cache.bins[size_class], *first = *bin;
     bool any_hazard = list->hazards.count;
-    void *first = bin->first;
-    size_t taken = 0;
-    for (; taken < count; taken++) {
-        void *block = entries[taken].block;
+    size_t taken = 0, had = hp_spare_count(first);
+    while (taken < count) {
+        struct hp_spare *block = entries[taken].block;
         hp_mark *mark = hp_mark_at(block);
         if (hp_unlikely(hp_load(mark) != HP_FREED + size_class) ||
             (hp_unlikely(any_hazard) && hp_set_has(&list->hazards, (uintptr_t)block)))
             break;
         hp_store(mark, HP_RELEASED);
-        scrub(block, scrubbed);
-        *(void **)block = first;
+        scrub(block + 1, scrubbed);
+        *block = (struct hp_spare){first, had + ++taken};
         first = block;
     }
-    bin->first = first;
-    bin->count += taken;
+    *bin = first;
     return taken;
 }
 
@@ -184,9 +182,9 @@ static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count
             unsigned size_class = hp_class_of(size);
             size_t most = hp_likely(size * (count - i) <= room) ? count - i : size <= room;
             /* The smallest class is the commonest, and gets a loop of its own. */
-            taken = size_class == 1
-                        ? cache_run(list, entries + i, most, 1, HP_GRANULE)
-                        : cache_run(list, entries + i, most, size_class, hp_automatic ? size : 0);
+            taken = size_class == 1 ? cache_run(list, entries + i, most, 1, 0)
+                                    : cache_run(list, entries + i, most, size_class,
+                                                hp_automatic ? size - HP_GRANULE : 0);
         }
         room -= taken * size;
         if (!taken && !release_slowly(list, entries[i], &room, entered))

@@ -22,6 +22,8 @@
 #define WAIT_AT 16
 #define WAIT_FOR_LARGE_AT 128 /* a few large blocks are no sign of a starved thread */
 
+#define FREEING_ROUNDS 16
+
 #define LONGEST_WAIT (500 * HP_MS)
 #define BRIEF_WAIT (100 * HP_US) /* two signals to a thread that has a processor */
 #define IDLE_WAIT (2 * HP_MS)
@@ -35,13 +37,13 @@ static size_t less(size_t a, size_t b)
 /* Blocks that wait for rounds; not those that the last scan found pinned. */
 static size_t waiting_blocks(const struct hp_list *list)
 {
-    return less(hp_load(&list->stored), list->kept);
+    return less(hp_load(&list->stored), list->kept + list->unswept);
 }
 
 static size_t backlog(const struct hp_list *list)
 {
     return waiting_blocks(list) * HP_MIN_CHARGE / 2 +
-           less(hp_load(&list->stored_bytes), list->kept_bytes);
+           less(hp_load(&list->stored_bytes), list->kept_bytes + list->unswept_bytes);
 }
 
 /* The child of a vfork would take its parent's threads for gone. */
@@ -97,8 +99,8 @@ static void keep_pace(struct hp_shim_thread *me, struct hp_list *list, bool full
     hp_round_answer(me, NULL);
     if (list->oldest_stamp != UINT64_MAX)
         hp_drive(me, ask);
-    if (list->oldest_stamp < atomic_load(&hp_rounds.passed))
-        hp_list_scan(list);
+    if (!list->unswept && list->oldest_stamp < atomic_load(&hp_rounds.passed))
+        hp_list_begin_scan(list);
 
     behind = backlog(list) / quarter;
     bool many = small_pool || waiting_blocks(list) * 8 * HP_MIN_CHARGE >= quarter * WAIT_AT;
@@ -118,13 +120,13 @@ static void tick(struct hp_list *list, bool full)
     if (!may_work(me))
         return;
     me->in_handler = false;
-    if (!hp_load(&me->roots.has_freed))
-        hp_store(&me->roots.has_freed, true);
+    if (hp_load(&me->roots.freeing) != FREEING_ROUNDS)
+        hp_store(&me->roots.freeing, FREEING_ROUNDS);
     if (!(full ? is_alone() : hp_census_alone())) {
         keep_pace(me, list, full);
     } else if (full) {
         hp_round_alone(me, NULL);
-        hp_list_scan(list);
+        hp_list_begin_scan(list);
     }
     me->settle |=
         !list->queue->kind->calls_back &&
@@ -137,8 +139,13 @@ static bool flush(struct hp_thread *self, const struct hp_queue *queue)
     return may_work(hp_shim_of(self)) && run_rounds(hp_shim_of(self), queue, 2 * LONGEST_WAIT);
 }
 
-const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed, tick, flush,
-                                &hp_rounds.least_batch};
+static bool is_blocked(const struct hp_thread *thread)
+{
+    return hp_load(&hp_shim_of(thread)->roots.stance) >= HP_PARKED;
+}
+
+const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed,     tick, flush,
+                                is_blocked,        &hp_rounds.least_batch};
 
 void hp_pace_refresh(struct hp_shim_thread *me)
 {

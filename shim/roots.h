@@ -24,7 +24,7 @@ struct hp_roots {
     _Alignas(HP_LINE) _Atomic uint32_t stance;
     _Atomic uint64_t answered; /* the last round; by the thread, or by a visitor */
     atomic_bool busy;          /* the thread is using `trace` */
-    atomic_bool has_freed;     /* since the last round */
+    _Atomic uint8_t freeing;   /* for how many more rounds it counts as a thread that frees */
     atomic_bool unresponsive;
     atomic_bool has_ranges;
     bool warned;              /* by the driver */

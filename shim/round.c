@@ -103,8 +103,11 @@ static bool finish(struct hp_trace *trace, struct hp_roots *roots)
                                     trace->look_ups * NS_PER_LOOK_UP);
     if (trace->cuts)
         atomic_fetch_add(&hp_rounds.cuts, trace->cuts);
-    if (hp_load(&roots->has_freed) && atomic_exchange(&roots->has_freed, false))
+    uint8_t freeing = hp_load(&roots->freeing);
+    if (freeing) {
+        hp_store(&roots->freeing, freeing - 1);
         atomic_fetch_add(&freeing_threads, 1);
+    }
     if (complete && (trace->pins.total || roots->pins.total))
         roots->pins = trace->pins;
     return complete;

@@ -27,7 +27,7 @@ mutation hand-over core/hazards.c \
     'torture.link' protect WITHOUT_REPORT
 
 mutation read-sections core/scan.c \
-    'scan->blind || chunk->time >= scan->oldest_section' 'scan->blind' \
+    'look->blind || chunk->time >= look->oldest_section' 'look->blind' \
     'torture.link'
 
 mutation adoption core/list.c \
