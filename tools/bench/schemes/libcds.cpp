@@ -15,7 +15,7 @@ struct local {
 static void start(unsigned threads)
 {
     cds::Initialize();
-    cds::gc::hp::smr::construct(SLOTS, threads, BATCH, cds::gc::hp::classic);
+    cds::gc::hp::smr::construct(SLOTS, threads, BATCH);
 }
 
 INLINE void attach(local *self)
