@@ -17,9 +17,9 @@ struct hp_chunk {
     size_t count;
     size_t bytes;
     uint64_t time;      /* of the clock, after the last entry was retired */
-    uint64_t judged_at; /* the tick of the last look that kept it */
     uint64_t stamp;     /* of the queue's gate, likewise */
     uint64_t since;     /* hp_os_now(), before the first entry was retired */
+    uint64_t judged_at; /* the tick of the last look that kept it */
     unsigned generation;
     _Alignas(64) struct hp_entry entries[HP_CHUNK_ENTRIES];
 };

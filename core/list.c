@@ -6,6 +6,7 @@
 #include "hazards.h"
 #include "os.h"
 #include "sanitizer.h"
+#include "scan.h"
 #include "stats.h"
 
 _Atomic unsigned hp_generation;
@@ -171,6 +172,9 @@ bool hp_list_adopt_idle(struct hp_list *own)
         size_t pending = list == own ? 0 : hp_list_pending(list);
         if (pending && (!adopted || adopted + pending <= room) &&
             is_idle(list, own->surveyed_at, now)) {
+            /* The bound allows a thread one batch. */
+            if (own->unswept && !own->queue->gate)
+                hp_list_scan(own);
             hp_list_adopt(own, list);
             adopted += pending;
         }

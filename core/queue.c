@@ -100,11 +100,10 @@ static void grant_budget(struct hp_list *list)
 /* Ends the batch if it is full, and lets the gate work. Returns whether it was full. */
 static bool step(struct hp_list *list)
 {
-    if (list->unswept) {
+    if (list->unswept && !list->queue->gate) {
         size_t kept = list->kept;
         hp_list_continue_scan(list);
-        list->batch_left -=
-            list->queue->gate ? 0 : (ptrdiff_t)((list->kept - kept) * HP_MIN_CHARGE);
+        list->batch_left -= (ptrdiff_t)((list->kept - kept) * HP_MIN_CHARGE);
     }
     bool full = list->batch_left <= 0;
     if (full) {

@@ -1,8 +1,9 @@
 /* One scan of one list.
  *
- * Every entry of a chunk was unlinked before the chunk was taken. The heavy fence follows, and
- * then the loads of sections and hazards. A reader publishes and then checks, with a light fence
- * between. So either the scan sees what the reader published, or the reader sees the unlink and
+ * Every entry of a chunk was unlinked before the chunk's time was read. A look advances the clock,
+ * runs the heavy fence and then loads the sections and hazards; it covers the chunks from before
+ * its tick, also when they are swept later. A reader publishes and then checks, with a light fence
+ * between. So either the look sees what the reader published, or the reader sees the unlink and
  * never enters the block. */
 #include "scan.h"
 
@@ -138,6 +139,7 @@ static struct hp_chunk *take_chunks(struct hp_list *list)
 static void judge(struct scan *scan, struct hp_chunk *chunk)
 {
     const struct hp_look *look = &scan->list->look;
+    size_t batch = hp_batch_charge(scan->list->queue);
     for (struct hp_chunk *next; chunk; chunk = next) {
         next = hp_load(&chunk->next);
         if (chunk->stamp >= look->passed || chunk->time >= look->tick ||
@@ -145,7 +147,8 @@ static void judge(struct scan *scan, struct hp_chunk *chunk)
             put_back(scan, chunk);
             continue;
         }
-        if (scan->released >= scan->quota) {
+        /* The thread may never come back, so less than a batch is left for later. */
+        if (scan->released >= scan->quota && scan->list->unswept_bytes + chunk->bytes < batch) {
             scan->list->unswept += chunk->count;
             scan->list->unswept_bytes += chunk->bytes;
             put_back(scan, chunk);
@@ -194,6 +197,7 @@ static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
     struct scan scan = {.list = list, .quota = quota};
     list->scanning = true;
     if (afresh) {
+        hp_count(&list->scans, 1);
         hp_stats_note_peak();
         take_a_look(list);
     }
@@ -207,7 +211,6 @@ static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
     list->scanning = false;
 
     uint64_t elapsed = hp_os_now() - start;
-    hp_count(&list->scans, afresh);
     hp_count(&list->scan_ns, elapsed);
     hp_raise(&list->longest_scan_ns, elapsed);
     return scan.released;

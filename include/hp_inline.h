@@ -47,8 +47,9 @@ extern "C" {
 /* In a guard that nobody has taken. It is a kernel address and no likely sentinel. */
 #define HP_ABI_FREE_GUARD HP_ABI_ADDRESS(-0x48504748L)
 
-/* The value of `slow` when it is set. No two pointers differ in just these bits, tagged or not. */
-#define HP_ABI_SLOW 0x9e37f9b97f4a7c15UL
+/* The value of `slow` when it is set. Added to a pointer it gives an address of the other half of
+ * memory, under another tag, so no source holds both. */
+#define HP_ABI_SLOW 0x9e37800000000000UL
 
 typedef struct hp_guard {
     const void *block;
@@ -131,9 +132,13 @@ HP_INLINE bool hp_abi_slot_holds(unsigned slot, const void *block, hp_abi_source
 HP_ABI_ASIDE void *hp_abi_recheck(unsigned slot, hp_guard *guard, const void *block,
                                   hp_abi_source source)
 {
+    struct hp_abi_thread *self = hp_abi_self;
+    /* A signal handler may have registered the thread since the store to the stand-in. */
+    if (!guard)
+        __atomic_store_n(&self->slots[slot], block, __ATOMIC_RELEASE);
     if (guard && hp_abi_fence_light(&guard->slow))
         hp_abi_fence();
-    else if (!guard && hp_abi_fence_light(&hp_abi_self->slow))
+    else if (!guard && hp_abi_fence_light(&self->slow))
         hp_abi_publish(slot, block);
     return hp_abi_load(source);
 }

@@ -10,7 +10,8 @@
 /* mimalloc gives anything larger a mapping of its own too, but one that never fails for want of
  * memory, and it writes zeros all over it. */
 #define MIMALLOC_MAX (16 * HP_MIB)
-#define MIMALLOC_MAX_ALIGNMENT HP_MIB
+/* Whole pages are what programs protect, and the shim does not write to libc's blocks. */
+#define MIMALLOC_MAX_ALIGNMENT (HP_PAGE / 2)
 /* From here on a fresh page is cheaper than writing zeros that the program may never read. */
 #define LAZY_ZERO_MIN (256 * HP_KIB)
 #define REFILL_BYTES (2 * HP_KIB)

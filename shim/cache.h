@@ -5,8 +5,8 @@
 
 #include "marks.h"
 
-/* The least that it may hold: a little more than the smallest batch. */
-#define HP_CACHE_BYTES (320 * HP_KIB)
+/* What it may hold in a process with several threads. */
+#define HP_CACHE_BYTES (384 * HP_KIB)
 
 /* A cached block. The count stands here so that taking one has nothing to update. */
 struct hp_spare {

@@ -5,6 +5,7 @@
 
 #include "backing.h"
 #include "backtrace.h"
+#include "census.h"
 #include "check.h"
 #include "fence.h"
 #include "pace.h"
@@ -122,7 +123,7 @@ HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry ent
             &(struct hp_block){(uintptr_t)entry.block, entry.data, mark, seen, NULL});
     if (hp_options.poison)
         memset(entry.block, HP_POISON_BYTE, entry.data);
-    else if (hp_automatic)
+    else if (hp_automatic && size_class != HP_CLASS_BORROWED)
         scrub(entry.block, entry.data / HP_GRANULE * HP_GRANULE);
     if (cached) {
         *room -= entry.data;
@@ -133,11 +134,13 @@ HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry ent
     return true;
 }
 
-/* The cache takes a batch. What is left from the last scan is of sizes that the program no longer
- * asks for. */
+/* No other thread can empty a cache, and its own may find no round to do so before it goes idle.
+ * So only that of a lone thread grows with the batch. What is left from the last scan is of sizes
+ * that the program no longer asks for. */
 static size_t make_room(struct hp_shim_thread *me, const struct hp_list *list)
 {
-    size_t capacity = me->cache.idle ? 0 : hp_max(hp_batch_charge(list->queue), HP_CACHE_BYTES);
+    size_t batch = hp_census_alone() ? hp_batch_charge(list->queue) : 0;
+    size_t capacity = me->cache.idle ? 0 : hp_max(batch, HP_CACHE_BYTES);
     if (me->cache.trimmed != hp_load(&list->scans) && hp_cache_bytes(&me->cache) > capacity / 2)
         hp_backing_drop_cache(me);
     me->cache.trimmed = hp_load(&list->scans);
@@ -200,7 +203,7 @@ static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count
     return kept;
 }
 
-/* The scan's blocks were all marked freed before it took them, so no other matters. */
+/* The scan's blocks were all marked freed before its look, so no other matters. */
 static uintptr_t key(const struct hp_queue *queue, uintptr_t hazard)
 {
     struct hp_block block;

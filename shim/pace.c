@@ -120,6 +120,8 @@ static void tick(struct hp_list *list, bool full)
     if (!may_work(me))
         return;
     me->in_handler = false;
+    if (list->unswept)
+        hp_list_continue_scan(list);
     if (hp_load(&me->roots.freeing) != FREEING_ROUNDS)
         hp_store(&me->roots.freeing, FREEING_ROUNDS);
     if (!(full ? is_alone() : hp_census_alone())) {
@@ -174,11 +176,13 @@ void hp_pace_settle(struct hp_shim_thread *me)
     me->settle = false;
     me->cache.idle = true;
     for (struct hp_list *list = hp_load(&me->core.lists); list; list = list->sibling) {
+        if (list->queue->kind->calls_back)
+            continue;
+        hp_list_drain(list, list);
         /* The first scan uses up old pins, such as that from the free of a block itself. */
-        for (int pass = 0; pass < 2 && !list->queue->kind->calls_back &&
-                           hp_load(&list->stored_bytes) + hp_cache_bytes(&me->cache) > IDLE_BYTES;
+        for (int pass = 0;
+             pass < 2 && hp_load(&list->stored_bytes) + hp_cache_bytes(&me->cache) > IDLE_BYTES;
              pass++) {
-            hp_list_drain(list, list);
             run_rounds(me, NULL, IDLE_WAIT);
             hp_backing_drop_cache(me);
             hp_list_scan(list);

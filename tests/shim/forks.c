@@ -1,4 +1,5 @@
 /* Every way to make a process, while other threads free. */
+#include <dlfcn.h>
 #include <spawn.h>
 #include <sys/syscall.h>
 
@@ -73,6 +74,33 @@ static void spawning(void)
 }
 
 /* The child blocks in a call, in its parent's memory and with its parent's thread-locals. */
+static void sleep_on(void)
+{
+    pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&mutex);
+    pthread_mutex_lock(&mutex);
+}
+
+/* To the child, its parent's threads look gone. */
+static void vfork_child_frees_batches(void)
+{
+    hp_stats stats;
+    void (*get_stats)(hp_stats *, size_t) =
+        (void (*)(hp_stats *, size_t))dlsym(RTLD_DEFAULT, "hp_stats_get");
+    spawn(sleep_on);
+    usleep(20000);
+    pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
+    if (!child) {
+        churn(BATCHES); /* NOLINT(clang-analyzer-unix.Vfork) */
+        _exit(0);
+    }
+    expect_success(child);
+    while (statistic("rounds") < 4)
+        churn(BATCHES);
+    get_stats(&stats, sizeof stats);
+    EXPECT(stats.threads == 2);
+}
+
 HOLDER(after_vfork)
 {
     pid_t child = vfork(); /* NOLINT(clang-analyzer-security.insecureAPI.vfork) */
@@ -177,6 +205,7 @@ const struct test tests[] = {
     SAME(forks_with_allocating_handlers),
     SAME(spawning),
     HOLDS(after_vfork),
+    CASE(vfork_child_frees_batches),
     HOLDS(after_failed_exec),
     CASE(exec_while_threads_free),
     HOLDS(bare_child_starts_threads),

@@ -1,13 +1,12 @@
 /* Little address space, a large heap, and a kernel that refuses system calls. */
 #include <dlfcn.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <stddef.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <time.h>
 
+#include "../deny.h"
 #include "victim.h"
 
 static void *blocks[4096];
@@ -86,24 +85,10 @@ static void heap_grows_after_a_limit_is_lifted(void)
     expect_release();
 }
 
-static void deny(unsigned number)
-{
-    struct sock_filter filter[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog program = {COUNT(filter), filter};
-    EXPECT(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    REQUIRE(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program) ==
-            0);
-}
-
 static void membarrier_denied_at_start(void)
 {
     if (!restarted()) {
-        deny(SYS_membarrier);
+        REQUIRE(deny(SYS_membarrier));
         restart();
     }
     protection_works();
@@ -115,7 +100,7 @@ static void denied_while_held(unsigned number, void (*holder)(void))
     spawn(holder);
     await_stage(HOLDING);
     expect_reclamation();
-    deny(number);
+    REQUIRE(deny(number));
     expect_held();
     expect_release();
 }
@@ -133,8 +118,8 @@ static void membarrier_denied_later_blocked(void)
 /* As after a chroot. */
 static void lose_proc(void)
 {
-    deny(SYS_newfstatat);
-    deny(SYS_openat);
+    REQUIRE(deny(SYS_newfstatat));
+    REQUIRE(deny(SYS_openat));
 }
 
 static void without_proc(void)
@@ -172,7 +157,7 @@ static void glibc_thread_without_proc(void)
 
 static void signals_denied(void)
 {
-    deny(SYS_rt_tgsigqueueinfo);
+    REQUIRE(deny(SYS_rt_tgsigqueueinfo));
     plant(VICTIM_SIZE);
     spawn(hold_busy);
     await_stage(HOLDING);
@@ -183,9 +168,9 @@ static void signals_denied(void)
 
 static void probes_denied(void)
 {
-    deny(SYS_mincore);
-    deny(SYS_sysinfo);
-    deny(SYS_madvise);
+    REQUIRE(deny(SYS_mincore));
+    REQUIRE(deny(SYS_sysinfo));
+    REQUIRE(deny(SYS_madvise));
     protection_works();
 }
 
@@ -196,7 +181,7 @@ static void process_vm_readv_denied(void)
 
 static void deepbind_is_refused(void)
 {
-    deny(SYS_mprotect);
+    REQUIRE(deny(SYS_mprotect));
     EXPECT(!dlopen("libc.so.6", RTLD_NOW | RTLD_DEEPBIND) && strstr(dlerror(), "RTLD_DEEPBIND"));
 }
 

@@ -258,6 +258,16 @@ static void idle_thread_keeps_little(void)
     }
 }
 
+/* The release of a batch is spread over later calls, and none may come. */
+static void large_block_is_not_left_for_later(void)
+{
+    for (int blocks = 2000; blocks <= 8000; blocks += 1000) {
+        churn(blocks);
+        free(malloc(100 * MIB));
+        EXPECT(statistic("pending_bytes") <= (long)MIB);
+    }
+}
+
 static pthread_barrier_t everyone;
 
 static void work_between_barriers(void)
@@ -341,6 +351,7 @@ const struct test tests[] = {
     SAME(no_helper_thread),
     SAME(ids_change_in_every_thread),
     CASE(idle_thread_keeps_little),
+    CASE(large_block_is_not_left_for_later, .env = "HP_MODE=explicit"),
     CASE(thousand_threads),
     CASE(short_lived_detached_threads),
     {0},

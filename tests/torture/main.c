@@ -1,7 +1,5 @@
 /* One torture run: torture MODE FENCE STRUCTURE SECONDS. run.sh sets up its environment. */
 #include <errno.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +7,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "../deny.h"
 #include "torture.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
@@ -30,15 +29,7 @@ static const struct structure *const structures[] = {&stack, &queue, &list, &has
 /* As a program does that enters its sandbox after it has started. */
 static void deny_membarrier(void)
 {
-    struct sock_filter filter[] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_membarrier, 0, 1),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
-        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-    };
-    struct sock_fprog program = {COUNT(filter), filter};
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) ||
-        syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program)) {
+    if (!deny(SYS_membarrier)) {
         perror("torture: seccomp");
         _exit(EXIT_SKIP);
     }

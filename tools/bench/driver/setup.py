@@ -12,7 +12,7 @@ from .bed import Failure
 ROOT = Path(__file__).resolve().parents[3]
 PEERS = ("libmimalloc-dev", "libck-dev", "libcds-dev", "liburcu-dev")
 PROGRAMS = ("python3", "sqlite3", "g++", "git", "redis-server")
-TOOLS = ("cmake", "make", "libboost-dev", "libunwind-dev", "redis-tools")
+TOOLS = ("libboost-dev", "redis-tools")
 
 
 def output(*command: str) -> str:
@@ -34,14 +34,8 @@ def installed() -> dict[str, str]:
 
 
 def install() -> None:
-    present = installed()
-    missing = [name for name in (*PEERS, *PROGRAMS, *TOOLS) if name not in present]
-    if not present:
-        print(f"benchmark: assuming the equivalents of {', '.join(missing)}", file=sys.stderr)
-    elif missing:
-        apt = ["apt-get"] if os.geteuid() == 0 else ["sudo", "apt-get"]
-        call(*apt, "update")
-        call(*apt, "install", "--yes", "--no-install-recommends", *missing)
+    script = '. "$0" && need "$@"'
+    call("bash", "-c", script, ROOT / "tools/common.sh", *PEERS, *PROGRAMS, *TOOLS)
 
 
 def build(directory: Path) -> None:
