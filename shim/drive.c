@@ -62,26 +62,32 @@ static bool collect(struct hp_roots *own)
     return !state.cursor;
 }
 
-/* A thread that gets no processor is not to blame, and may have lost it while the shim itself had
- * its signals blocked. */
-static bool is_starved(struct hp_shim_thread *thread, pid_t tid, const struct hp_task *task)
+/* The shim blocks signals too, and a thread may lose its processor there. So a thread counts as
+ * masked only if two reviews find it so, and one that gets no processor is not to blame at all. */
+static uint64_t patience_with(struct hp_shim_thread *thread, pid_t tid, const struct hp_task *task)
 {
     uint64_t ran = hp_os_thread_time(tid);
-    if (thread->reviewed.round != state.round) {
+    bool first = thread->reviewed.round != state.round, was_masked = thread->reviewed.masked;
+    if (first) {
         thread->reviewed.round = state.round;
         thread->reviewed.ran = ran;
     }
-    return task->running && ran && ran - thread->reviewed.ran < 10 * HP_MS;
+    thread->reviewed.masked = task->masks_all && !hp_load(&thread->roots.busy) &&
+                              hp_thread_life(&thread->core) == HP_RUNNING;
+    if (first || (task->running && ran && ran - thread->reviewed.ran < 10 * HP_MS))
+        return UINT64_MAX;
+    return was_masked && thread->reviewed.masked ? REPORT_MASKED : REPORT_ANY;
 }
 
 static void review(struct hp_roots *roots, pid_t tid)
 {
     struct hp_task task = {.name = "?"};
     hp_os_task(tid, &task);
-    bool masked = task.masks_all && !hp_load(&roots->busy) && roots->thread &&
-                  hp_thread_life(roots->thread) == HP_RUNNING;
-    if ((roots->thread && is_starved(hp_shim_of(roots->thread), tid, &task)) ||
-        hp_load(&hp_rounds.waited) < (masked ? REPORT_MASKED : REPORT_ANY))
+    uint64_t patience =
+        roots->thread ? patience_with(hp_shim_of(roots->thread), tid, &task) : REPORT_ANY;
+    /* The driver may have lost its own processor since it last looked. */
+    if (hp_load(&hp_rounds.waited) < patience || has_answered(roots) ||
+        hp_load(&roots->stance) >= HP_PARKED)
         return;
     hp_store(&roots->unresponsive, true);
     if (roots->warned)

@@ -34,6 +34,7 @@ struct hp_shim_thread {
     /* The driver's: the thread's processor time when a round had first waited long for it. */
     struct {
         uint64_t round, ran;
+        bool masked; /* at the last review */
     } reviewed;
 
     /* Written by the thread, read before a fork. */
