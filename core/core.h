@@ -22,7 +22,7 @@ struct hp_host {
     void (*add_pins)(const struct hp_thread *thread, struct hp_pins *pins);
     const char *(*thread_state)(const struct hp_thread *thread); /* of a running thread */
     void (*report_totals)(struct hp_report *report);             /* before the threads */
-    void (*report_thread)(struct hp_report *report, struct hp_thread *thread);
+    void (*report_thread)(struct hp_report *report, struct hp_thread *thread, bool pins);
     void (*report_details)(struct hp_report *report);
 };
 

@@ -110,7 +110,7 @@ static void add_thread(struct hp_report *report, struct hp_thread *thread)
     hp_report_end(report);
     hp_pins_report(report, &pins);
     if (hp_host->report_thread)
-        hp_host->report_thread(report, thread);
+        hp_host->report_thread(report, thread, pins.total);
     hp_report_end(report);
 }
 

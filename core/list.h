@@ -50,6 +50,7 @@ struct hp_gate {
     bool (*is_blocked)(const struct hp_thread *thread);
     /* The least charge of a batch that pays for the gate's work. */
     const _Atomic size_t *least_batch;
+    size_t batches; /* how many a list holds, at most, while every thread answers */
 };
 
 #define HP_NAME_MAX 128

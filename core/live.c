@@ -16,6 +16,7 @@
 #include "dump.h"
 #include "message.h"
 #include "options.h"
+#include "thread.h"
 
 #define STACK_SIZE (256 * HP_KIB)
 /* How often the thread looks whether it is the last. */
@@ -49,6 +50,8 @@ static void *run(void *unused)
     uint64_t interval = hp_options.stats_interval;
     uint64_t due = interval ? hp_os_now() + interval : UINT64_MAX;
     prctl(PR_SET_NAME, "hpshim-stats");
+    if (hp_self)
+        hp_self->ours = true;
     hp_os_leave_descriptors(hp_dump_descriptor());
     while (!is_last_thread()) {
         struct timespec until = timespec_of(hp_min(due, hp_os_now() + LONGEST_SLEEP));

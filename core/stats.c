@@ -101,7 +101,8 @@ static uint64_t bound(void)
         bool used = false;
         HP_FOR_EACH_LIST (list, queue)
             used |= hp_load(&list->tail) != 0;
-        batches += used ? hp_max(hp_batch_blocks(), hp_batch_charge(queue) / HP_MIN_CHARGE) : 0;
+        size_t batch = hp_max(hp_batch_blocks(), hp_batch_charge(queue) / HP_MIN_CHARGE);
+        batches += !used ? 0 : queue->gate ? queue->gate->batches * batch : batch;
     }
     return threads * (HP_SLOTS + HP_ABI_GUARDS + hp_max(batches, hp_batch_blocks())) +
            hp_load(&hp_extra_guards);

@@ -145,7 +145,7 @@ HP_RACY static void reset(struct hp_thread *thread)
 {
     thread->abi.depth = 0;
     thread->destructor_calls = 0;
-    thread->in_callback = false;
+    thread->in_callback = thread->ours = false;
     thread->name[0] = '\0';
 }
 

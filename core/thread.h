@@ -51,6 +51,7 @@ struct hp_thread {
     unsigned guard_index;
     unsigned destructor_calls;
     bool in_callback;
+    bool ours; /* it runs none of the program's code; read by others only while it is blocked */
 };
 
 extern HP_HIDDEN struct hp_thread *_Atomic hp_threads;

@@ -146,8 +146,8 @@ static bool is_blocked(const struct hp_thread *thread)
     return hp_load(&hp_shim_of(thread)->roots.stance) >= HP_PARKED;
 }
 
-const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed,     tick, flush,
-                                is_blocked,        &hp_rounds.least_batch};
+const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed,      tick,           flush,
+                                is_blocked,        &hp_rounds.least_batch, WAIT_AT / 4 + 2};
 
 void hp_pace_refresh(struct hp_shim_thread *me)
 {

@@ -122,7 +122,9 @@ static bool answer(struct hp_trace *trace, struct hp_roots *roots, uintptr_t sp,
         hp_trace_follow(trace);
         trace->ignored = ignored;
     }
-    hp_roots_add_thread(trace, roots, sp, context);
+    /* The thread that dumps has the addresses of pins on its stack, and never follows them. */
+    if (!roots->thread || !roots->thread->ours)
+        hp_roots_add_thread(trace, roots, sp, context);
     hp_race_point();
     if (!finish(trace, roots))
         return false;

@@ -74,10 +74,10 @@ void hp_status_report_totals(struct hp_report *report)
         hp_check_report(report);
 }
 
-void hp_status_report_thread(struct hp_report *report, struct hp_thread *thread)
+void hp_status_report_thread(struct hp_report *report, struct hp_thread *thread, bool pins)
 {
     hp_backtrace_id where = hp_where_is(hp_shim_of(thread));
-    if (where && hp_thread_has_begun(thread))
+    if (where && (pins || hp_load(&hp_shim_of(thread)->roots.unresponsive)))
         hp_backtrace_report(report, "backtrace", where);
 }
 

@@ -14,7 +14,7 @@ void hp_status_before_exec(void);
 void hp_status_add_pins(const struct hp_thread *thread, struct hp_pins *pins);
 const char *hp_status_thread_state(const struct hp_thread *thread);
 void hp_status_report_totals(struct hp_report *report);
-void hp_status_report_thread(struct hp_report *report, struct hp_thread *thread);
+void hp_status_report_thread(struct hp_report *report, struct hp_thread *thread, bool pins);
 void hp_status_report_details(struct hp_report *report);
 
 #endif

@@ -52,7 +52,9 @@ void hp_where_survey(void)
         return;
     HP_FOR_EACH_THREAD (thread) {
         const struct hp_roots *roots = &hp_shim_of(thread)->roots;
-        bool holds = hp_pins_of(thread).total || hp_load(&roots->unresponsive);
+        /* A busy thread's automatic hazards change before the dump gets to it. */
+        bool holds = hp_pins_of(thread).total || hp_load(&roots->unresponsive) ||
+                     (hp_load(&roots->freeing) && hp_load(&roots->stance) < HP_PARKED);
         atomic_store(&hp_shim_of(thread)->where, !holds              ? 0
                                                  : thread == hp_self ? hp_backtrace_here()
                                                                      : WANTED);

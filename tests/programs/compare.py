@@ -15,8 +15,9 @@ from pathlib import Path
 
 CASES = Path(__file__).resolve().parent / "cases"
 DEADLINE_S = 300
-# Threads that get no processor make each of the others keep several batches; "bound" counts one.
+# Threads that get no processor make each of the others keep several batches.
 BATCHES_A_THREAD = 8
+BATCHES_IN_BOUND = {"auto": 6, "explicit": 1}
 
 WATCHED = {"HP_POISON": "1", "HP_STATS": "stats.jsonl"}
 VARIANTS = {
@@ -67,7 +68,8 @@ def faults_in(dumps, program, mode):
             yield f"{name} ran in {dump['mode']} mode"
         if dump["unresponsive_threads"]:
             yield f"{name} had a thread that did not answer"
-        if dump["pending"] > max(BATCHES_A_THREAD * dump["bound"], dump["retired"] / 2):
+        limit = BATCHES_A_THREAD * dump["bound"] / BATCHES_IN_BOUND[dump["mode"]]
+        if dump["pending"] > max(limit, dump["retired"] / 2):
             yield f"{name} kept {dump['pending']} of {dump['retired']} blocks"
 
 
