@@ -11,8 +11,14 @@
 
 #define HP_API __attribute__((visibility("default")))
 #define HP_INLINE static inline __attribute__((always_inline, unused))
-/* A rare path, compiled into the program but kept out of its loops. */
+/* A rare path, compiled into the program but kept out of its loops. Without optimisation gcc emits
+ * every function that is not inline, and these would need the library even where they are unused.
+ */
+#ifdef __OPTIMIZE__
 #define HP_ABI_ASIDE static __attribute__((noinline, cold, unused))
+#else
+#define HP_ABI_ASIDE static inline __attribute__((unused))
+#endif
 #define HP_ABI_COLD HP_API __attribute__((cold, nothrow))
 #define HP_ABI_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define HP_ABI_UNLIKELY(condition) __builtin_expect(!!(condition), 0)

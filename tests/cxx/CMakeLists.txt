@@ -9,6 +9,13 @@ foreach(name hazard_pointer rcu)
     set_tests_properties(cxx.${name} PROPERTIES TIMEOUT 60)
 endforeach()
 
+# A program that only includes the headers needs no library, at any level of optimisation.
+foreach(level 0 g 2)
+    add_executable(cxx-unlinked-O${level} unlinked.c)
+    target_include_directories(cxx-unlinked-O${level} PRIVATE ${PROJECT_SOURCE_DIR}/include)
+    target_compile_options(cxx-unlinked-O${level} PRIVATE -O${level})
+endforeach()
+
 # The other tests build programs of their own, which cannot load an instrumented library.
 if(CMAKE_C_FLAGS MATCHES -fsanitize)
     return()

@@ -90,7 +90,7 @@ static void thread_cloned_by_an_instruction(void)
     await_stage(HOLDING);
     free(block);
     wipe_stack();
-    churn(2 * BATCHES);
+    churn(10 * BATCHES); /* its stack is unknown and slow to read, so batches are large */
     /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the other thread holds it */
     if (memchr(block, CANARY, VICTIM_SIZE) != block)
         _exit(EXIT_OVERWRITTEN);
