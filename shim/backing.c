@@ -23,6 +23,9 @@ static _Atomic unsigned forking;
 void hp_backing_start(void)
 {
     mi_process_init();
+    /* glibc sets its allocator up in the first call, and counts on that coming before any second
+     * thread. Two that borrowed at once would both take the main arena, and abort at their exit. */
+    hp_libc.free(hp_libc.malloc(1));
 }
 
 /* It is entered again when another preload wraps mmap and allocates there. */

@@ -268,6 +268,28 @@ static void large_block_is_not_left_for_later(void)
     }
 }
 
+static void borrow_with_another(void)
+{
+    static _Atomic int arrived;
+    for (arrived++; arrived < 2;)
+        ;
+    free(malloc(32 * MIB));
+}
+
+static void two_borrowers(void)
+{
+    pthread_t first = spawn(borrow_with_another), second = spawn(borrow_with_another);
+    join(first);
+    join(second);
+}
+
+/* Each child is a process in which the program has not yet reached libc's allocator. */
+static void first_blocks_from_libc_at_once(void)
+{
+    for (int i = 0; i < 300; i++)
+        in_child(two_borrowers);
+}
+
 static pthread_barrier_t everyone;
 
 static void work_between_barriers(void)
@@ -352,6 +374,7 @@ const struct test tests[] = {
     SAME(ids_change_in_every_thread),
     CASE(idle_thread_keeps_little),
     CASE(large_block_is_not_left_for_later, .env = "HP_MODE=explicit"),
+    CASE(first_blocks_from_libc_at_once),
     CASE(thousand_threads),
     CASE(short_lived_detached_threads),
     {0},
