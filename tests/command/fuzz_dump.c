@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base.h"
+#include "alloc.h"
 #include "page.h"
 #include "reader.h"
 #include "summary.h"

@@ -11,13 +11,14 @@ add_custom_command(
     VERBATIM)
 
 # Everything between a file of dumps and a report; the fuzzer links it too.
-add_library(hpshim-dumps STATIC
-    backtrace.c base.c history.c json.c page.c reader.c summary.c symbols.c text.c "${embedded}")
+add_library(hpshim-dumps STATIC alloc.c backtrace.c history.c json.c label.c message.c page.c
+    reader.c summary.c symbols.c text.c "${embedded}")
 target_compile_definitions(hpshim-dumps PUBLIC _GNU_SOURCE)
 target_include_directories(hpshim-dumps PUBLIC . "${PROJECT_SOURCE_DIR}/include")
 target_link_libraries(hpshim-dumps PUBLIC ${CMAKE_DL_LIBS})
 
-add_executable(hpshim-command check.c child.c launch.c library.c main.c program.c report.c run.c)
+add_executable(hpshim-command
+    check.c child.c launch.c library.c main.c options.c output.c preload.c program.c report.c run.c)
 target_link_libraries(hpshim-command PRIVATE hpshim-dumps)
 foreach(target hpshim-dumps hpshim-command)
     hp_warnings(${target})

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "label.h"
 #include "text.h"
 
 static void print_frame(FILE *out, size_t depth, const json *frame, const struct place *place)
@@ -50,8 +51,8 @@ void backtrace_print_findings(FILE *out, const json *dump, const struct symbols 
         fprintf(out, "\n  Finding %zu: unprotected ", i + 1);
         text_put(out, json_text(finding, "access"));
         fprintf(out, " of a freed block of %s, seen %s time%s\n",
-                text_bytes(json_count(finding, "size")).text, text_count(count).text,
-                text_plural(count));
+                label_bytes(json_count(finding, "size")).text, label_count(count).text,
+                label_plural(count));
         backtrace_print(out, json_member(finding, "access_backtrace"), symbols);
         fputs("    freed by\n", out);
         backtrace_print(out, json_member(finding, "free_backtrace"), symbols);

@@ -6,15 +6,19 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "alloc.h"
 #include "backtrace.h"
 #include "base.h"
 #include "child.h"
 #include "commands.h"
+#include "label.h"
+#include "message.h"
+#include "options.h"
+#include "output.h"
 #include "reader.h"
 #include "summary.h"
-#include "text.h"
 
-static const struct launch_help help = {
+static const struct options_help help = {
     .before = "Usage: hpshim check [OPTION]... [--] PROGRAM [ARGUMENT]...\n"
               "Run PROGRAM, and list the places that touch a freed block with no hazard on it.\n"
               "Build it with -g to get files and lines. Silence is evidence, not proof.\n"
@@ -42,15 +46,14 @@ static FILE *create_dump_file(char **path)
     return NULL;
 }
 
-/* Copies all of `from`, and closes `to`. */
+/* Returns whether all of `from` could be read. */
 static bool copy_file(FILE *from, FILE *to)
 {
     char buffer[BUFSIZ];
     rewind(from);
     for (size_t length; (length = fread(buffer, 1, sizeof buffer, from));)
         fwrite(buffer, 1, length, to);
-    bool failed = ferror(from) || ferror(to);
-    return fclose(to) == 0 && !failed;
+    return !ferror(from);
 }
 
 struct tally {
@@ -76,7 +79,7 @@ static void print_process(const struct process *process, const struct symbols *s
         fputs("  ! It did not run in check mode.\n", out);
     else if (!process->ended)
         fprintf(out, "  ! It wrote no dump at its end; only its first %s are covered.\n",
-                text_duration(json_count(dump, "uptime_ms")).text);
+                label_duration(json_count(dump, "uptime_ms")).text);
     summary_print_notes(out, dump);
     backtrace_print_findings(out, dump, symbols);
     fclose(out);
@@ -130,7 +133,7 @@ static int conclude(struct tally tally, int program_status)
     if (tally.findings) {
         complain(
             "%zu finding%s. Load each pointer with hp_protect before the access, and check again.",
-            tally.findings, text_plural(tally.findings));
+            tally.findings, label_plural(tally.findings));
         return STATUS_FINDINGS;
     }
     if (!tally.checked) {
@@ -138,8 +141,8 @@ static int conclude(struct tally tally, int program_status)
         return STATUS_OWN_FAILURE;
     }
     complain("no findings in %zu process%s, with %s block%s freed.", tally.checked,
-             tally.checked == 1 ? "" : "es", text_count(tally.retired).text,
-             text_plural(tally.retired));
+             tally.checked == 1 ? "" : "es", label_count(tally.retired).text,
+             label_plural(tally.retired));
     complain(SILENCE_IS_NOT_PROOF);
     return program_status;
 }
@@ -166,28 +169,22 @@ static int check(const struct launch *launch, FILE *kept)
     unsetenv("LD_PRELOAD");
     if (started)
         status = conclude(print_dumps(dumps), status);
-    if (kept && !copy_file(dumps, kept)) {
-        complain("cannot write %s: %s", launch->stats, strerror(errno));
-        status = status ? status : STATUS_OWN_FAILURE;
-    }
+    if (kept && !output_close(kept, launch->stats, copy_file(dumps, kept)) && !status)
+        status = STATUS_OWN_FAILURE;
     fclose(dumps);
     return status;
 }
 
 int check_main(int argc, char **argv)
 {
-    struct launch launch = launch_parse(argc, argv, &help);
+    struct launch launch = options_parse(argc, argv, &help);
     if (launch.mode)
         usage_error("check", "check sets the mode itself; --mode belongs to run");
-    if (launch.stats && !launch_is_path(launch.stats))
+    if (launch.stats && !options_is_path(launch.stats))
         usage_error("check", "--stats takes a file here, such as check.jsonl");
     /* Whatever can fail does so before the program has run. */
     if (!json_start() || !launch_prepare(&launch))
         return STATUS_OWN_FAILURE;
-    FILE *kept = launch.stats ? fopen(launch.stats, "ae") : NULL;
-    if (launch.stats && !kept) {
-        complain("cannot write %s: %s", launch.stats, strerror(errno));
-        return STATUS_OWN_FAILURE;
-    }
-    return check(&launch, kept);
+    FILE *kept = launch.stats ? output_open(launch.stats, "ae") : NULL;
+    return launch.stats && !kept ? STATUS_OWN_FAILURE : check(&launch, kept);
 }

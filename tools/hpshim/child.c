@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "base.h"
+#include "message.h"
 
 /* Job control must stop and continue this process too, or the shell would wait for it. */
 static void fill_forwarded(sigset_t *set)

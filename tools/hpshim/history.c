@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base.h"
+#include "alloc.h"
 
 enum {
     MAX_SNAPSHOTS = 600,

@@ -7,6 +7,7 @@
 
 #include "base.h"
 #include "jansson_abi.h"
+#include "message.h"
 
 #define DECLARE(result, name, ...) result (*name)(__VA_ARGS__);
 static struct {

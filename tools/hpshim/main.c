@@ -5,6 +5,8 @@
 #include "base.h"
 #include "commands.h"
 #include "hp.h"
+#include "message.h"
+#include "output.h"
 
 static const char help[] =
     "Usage: hpshim run    [OPTION]... [--] PROGRAM [ARGUMENT]...\n"
@@ -52,5 +54,5 @@ int main(int argc, char **argv)
         puts("hpshim " HP_VERSION_STRING);
     else
         return dispatch(argc - 1, argv + 1);
-    return finish_output();
+    return output_finish();
 }

@@ -11,7 +11,8 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "base.h"
+#include "alloc.h"
+#include "message.h"
 
 /* The kernel's limits on "#!" lines. */
 enum { MAX_INTERPRETERS = 5, SCRIPT_LINE_BYTES = 256 };

@@ -7,7 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "alloc.h"
 #include "base.h"
+#include "label.h"
 #include "text.h"
 
 enum { FORMAT_VERSION = 1, FIRST_CAPACITY = 4096, MAX_RECORD_BYTES = 64 << 20 };
@@ -63,7 +65,7 @@ static bool grow_buffer(struct reader *reader)
 {
     if (reader->capacity >= MAX_RECORD_BYTES) {
         reader->failure = format_string("not an hpshim dump: line %zu is longer than %s",
-                                        reader->line, text_bytes(MAX_RECORD_BYTES).text);
+                                        reader->line, label_bytes(MAX_RECORD_BYTES).text);
         return false;
     }
     reader->capacity = reader->capacity ? 2 * reader->capacity : FIRST_CAPACITY;

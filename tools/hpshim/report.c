@@ -6,8 +6,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "base.h"
+#include "alloc.h"
 #include "commands.h"
+#include "message.h"
+#include "output.h"
 #include "page.h"
 #include "reader.h"
 #include "summary.h"
@@ -62,7 +64,7 @@ static struct request parse_arguments(int argc, char **argv)
             break;
         case 'h':
             fputs(help, stdout);
-            exit(finish_output());
+            exit(output_finish());
         default:
             option_error("report", option, argv);
         }
@@ -135,17 +137,13 @@ static int write_output(const struct request *request, const struct history *his
 {
     if (!request->page) {
         summary_print(stdout, history, symbols);
-        return finish_output();
+        return output_finish();
     }
-    FILE *out = is_standard(request->page) ? stdout : fopen(request->page, "we");
-    if (out) {
-        page_write(out, basename(source_name(request)), history, symbols);
-        bool failed = ferror(out);
-        if (fclose(out) == 0 && !failed)
-            return EXIT_SUCCESS;
-    }
-    complain("cannot write %s: %s", request->page, strerror(errno));
-    return EXIT_FAILURE;
+    FILE *out = is_standard(request->page) ? stdout : output_open(request->page, "we");
+    if (!out)
+        return EXIT_FAILURE;
+    page_write(out, basename(source_name(request)), history, symbols);
+    return output_close(out, request->page, true) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int report_main(int argc, char **argv)

@@ -3,11 +3,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "alloc.h"
 #include "base.h"
 #include "commands.h"
 #include "launch.h"
+#include "options.h"
 
-static const struct launch_help help = {
+static const struct options_help help = {
     .before =
         "Usage: hpshim run [OPTION]... [--] PROGRAM [ARGUMENT]...\n"
         "Run PROGRAM with libhpshim preloaded.\n"
@@ -22,7 +24,7 @@ static const struct launch_help help = {
 /* Makes a path absolute, so that descendants in other directories write to the same file. */
 static void set_stats(const char *value)
 {
-    bool relative = launch_is_path(value) && *value != '/';
+    bool relative = options_is_path(value) && *value != '/';
     char *directory = relative ? getcwd(NULL, 0) : NULL;
     /* The library would expand a % in the directory's name. */
     char *path =
@@ -34,7 +36,7 @@ static void set_stats(const char *value)
 
 int run_main(int argc, char **argv)
 {
-    struct launch launch = launch_parse(argc, argv, &help);
+    struct launch launch = options_parse(argc, argv, &help);
     if (launch.mode)
         set_variable("HP_MODE", launch.mode);
     if (launch.stats)

@@ -7,19 +7,20 @@
 
 #include "backtrace.h"
 #include "base.h"
+#include "label.h"
 #include "text.h"
 
 enum { MAX_SITES = 5, MAX_PINS = 8, BAR_WIDTH = 30 };
 
 /* The label lives to the end of the full expression that uses it. */
-#define COUNT(object, key) (text_count(json_count(object, key)).text)
-#define BYTES(object, key) (text_bytes(json_count(object, key)).text)
+#define COUNT(object, key) (label_count(json_count(object, key)).text)
+#define BYTES(object, key) (label_bytes(json_count(object, key)).text)
 
 /* The blocks of hp_retire have no size. */
 static struct label pending_bytes(const json *object)
 {
     uint64_t bytes = json_count(object, "pending_bytes");
-    return !bytes && json_count(object, "pending") ? (struct label){"? B"} : text_bytes(bytes);
+    return !bytes && json_count(object, "pending") ? (struct label){"? B"} : label_bytes(bytes);
 }
 
 void summary_print_name(FILE *out, const json *dump)
@@ -40,8 +41,8 @@ static void print_heading(FILE *out, const struct process *process, const json *
         fprintf(out, "Died of signal %" PRIu64, json_count(dump, "signal"));
     else
         fputs(process->ended ? "Exited" : "Last seen running", out);
-    fprintf(out, " after %s; %s dump%s.\n\n", text_duration(json_count(dump, "uptime_ms")).text,
-            text_count(process->sample_count).text, text_plural(process->sample_count));
+    fprintf(out, " after %s; %s dump%s.\n\n", label_duration(json_count(dump, "uptime_ms")).text,
+            label_count(process->sample_count).text, label_plural(process->sample_count));
 }
 
 static void print_flow(FILE *out, const json *dump, const char *key)
@@ -50,7 +51,7 @@ static void print_flow(FILE *out, const json *dump, const char *key)
     fprintf(out, "  %-10s %15s", key, COUNT(dump, key));
     double rate = uptime_ms ? (double)json_count(dump, key) * 1000 / (double)uptime_ms : 0;
     if (rate >= 1 && rate < 0x1p64)
-        fprintf(out, "  %s a second", text_count((uint64_t)rate).text);
+        fprintf(out, "  %s a second", label_count((uint64_t)rate).text);
     fputc('\n', out);
 }
 
@@ -61,20 +62,20 @@ static void print_totals(FILE *out, const json *dump)
     fprintf(out, "  pending    %15s  %s", COUNT(dump, "pending"), pending_bytes(dump).text);
     if (json_count(dump, "oldest_pending_ms"))
         fprintf(out, ", the oldest for %s",
-                text_duration(json_count(dump, "oldest_pending_ms")).text);
+                label_duration(json_count(dump, "oldest_pending_ms")).text);
     fprintf(out, "\n  peak       %15s\n", COUNT(dump, "peak_pending"));
     fprintf(out, "  bound      %15s  %s\n", COUNT(dump, "bound"),
             json_flag(dump, "bound_strict") ? "guaranteed" : "a guide, not guaranteed in this run");
     uint64_t scans = json_count(dump, "scans");
-    fprintf(out, "  scans      %15s", text_count(scans).text);
+    fprintf(out, "  scans      %15s", label_count(scans).text);
     if (scans)
         fprintf(out, "  %s on average, %s at most",
-                text_short_duration(json_count(dump, "scan_ns_total") / scans).text,
-                text_short_duration(json_count(dump, "scan_ns_max")).text);
+                label_short_duration(json_count(dump, "scan_ns_total") / scans).text,
+                label_short_duration(json_count(dump, "scan_ns_max")).text);
     fputc('\n', out);
     if (json_member(dump, "rounds"))
         fprintf(out, "  rounds     %15s  %s signal%s sent\n", COUNT(dump, "rounds"),
-                COUNT(dump, "signals_sent"), text_plural(json_count(dump, "signals_sent")));
+                COUNT(dump, "signals_sent"), label_plural(json_count(dump, "signals_sent")));
 }
 
 void summary_print_notes(FILE *out, const json *dump)
@@ -107,8 +108,8 @@ static void print_warnings(FILE *out, const struct process *process, const json 
     };
     if (process->above_bound)
         fprintf(out, "  ! Pending blocks were above the bound in %s of %s dump%s.\n",
-                text_count(process->above_bound).text, text_count(process->sample_count).text,
-                text_plural(process->sample_count));
+                label_count(process->above_bound).text, label_count(process->sample_count).text,
+                label_plural(process->sample_count));
     if (!json_count(dump, "retired"))
         fputs("  ! Nothing was retired, or freed in a pool.\n", out);
     for (size_t i = 0; i < COUNT_OF(troubles); i++)
@@ -187,7 +188,7 @@ static void print_holder(FILE *out, const json *thread, const struct symbols *sy
 {
     print_thread_name(out, thread);
     fprintf(out, " pins %s block%s\n", COUNT(thread, "pinned"),
-            text_plural(json_count(thread, "pinned")));
+            label_plural(json_count(thread, "pinned")));
     const json *pins = json_member(thread, "pins");
     for (size_t i = 0; i < json_length(pins) && i < MAX_PINS; i++) {
         const json *pin = json_at(pins, i);
@@ -211,7 +212,7 @@ static void print_sites(FILE *out, const json *dump, const char *kind, const cha
     for (size_t i = 0; i < json_length(sites) && i < MAX_SITES; i++) {
         const json *site = json_at(sites, i);
         fprintf(out, "  %s in %s block%s\n", BYTES(site, "bytes"), COUNT(site, "blocks"),
-                text_plural(json_count(site, "blocks")));
+                label_plural(json_count(site, "blocks")));
         backtrace_print(out, json_member(site, "backtrace"), symbols);
     }
     if (json_length(sites) > MAX_SITES)
@@ -238,7 +239,7 @@ static void print_findings(FILE *out, const json *dump, const struct symbols *sy
 {
     size_t count = json_length(json_member(dump, "findings"));
     if (count)
-        fprintf(out, "\n%zu finding%s\n", count, text_plural(count));
+        fprintf(out, "\n%zu finding%s\n", count, label_plural(count));
     else if (strcmp(json_text(dump, "mode"), "check") == 0 && json_member(dump, "findings"))
         fputs("\nNo findings.\n" SILENCE_IS_NOT_PROOF "\n", out);
     backtrace_print_findings(out, dump, symbols);
@@ -258,7 +259,7 @@ static void print_process(FILE *out, const struct process *process, const struct
         json *peak = snapshot_parse(&process->peak);
         char when[128];
         snprintf(when, sizeof when, "when %s blocks were pending at %s", COUNT(peak, "pending"),
-                 text_duration(json_count(peak, "uptime_ms")).text);
+                 label_duration(json_count(peak, "uptime_ms")).text);
         print_attribution(out, peak, when, symbols);
         json_release(peak);
     }

@@ -13,7 +13,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base.h"
+#include "alloc.h"
+#include "message.h"
 
 /* `key` borrows the module's name from `frame`. */
 static bool key_of(const json *frame, struct symbol *key)

@@ -1,12 +1,12 @@
-/* Turns untrusted names and raw numbers into text for people. */
+/* Makes untrusted bytes safe to show. */
 #include "text.h"
 
-#include <inttypes.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "base.h"
+#include "alloc.h"
 
 /* Returns the length of the UTF-8 sequence at `bytes`, or 0 if it is invalid. */
 static size_t decode(const char *bytes, size_t available, uint32_t *code)
@@ -64,61 +64,4 @@ char *text_repair(const char *bytes, size_t *length)
     }
     *length = (size_t)(next - copy);
     return copy;
-}
-
-struct label text_count(uint64_t count)
-{
-    struct label digits;
-    struct label label = {{0}};
-    int length = snprintf(digits.text, sizeof digits.text, "%" PRIu64, count);
-    char *next = label.text;
-    for (int i = 0; i < length; i++) {
-        if (i && (length - i) % 3 == 0)
-            *next++ = ',';
-        *next++ = digits.text[i];
-    }
-    return label;
-}
-
-/* `value` is in units[0], and each unit is `step` of the one before. */
-static struct label scaled(uint64_t value, double step, const char *const *units)
-{
-    struct label label;
-    double amount = (double)value;
-    size_t unit = 0;
-    for (; amount >= step && units[unit + 1]; unit++)
-        amount /= step;
-    snprintf(label.text, sizeof label.text, "%.*f %s", unit ? 1 : 0, amount, units[unit]);
-    return label;
-}
-
-struct label text_bytes(uint64_t bytes)
-{
-    return scaled(bytes, 1024, (const char *const[]){"B", "KiB", "MiB", "GiB", "TiB", NULL});
-}
-
-struct label text_short_duration(uint64_t ns)
-{
-    return scaled(ns, 1000, (const char *const[]){"ns", "us", "ms", "s", NULL});
-}
-
-struct label text_duration(uint64_t ms)
-{
-    struct label label;
-    uint64_t seconds = ms / 1000;
-    uint64_t minutes = seconds / 60;
-    if (!minutes)
-        return scaled(ms, 1000, (const char *const[]){"ms", "s", NULL});
-    if (minutes < 60)
-        snprintf(label.text, sizeof label.text, "%" PRIu64 " min %" PRIu64 " s", minutes,
-                 seconds % 60);
-    else
-        snprintf(label.text, sizeof label.text, "%" PRIu64 " h %" PRIu64 " min", minutes / 60,
-                 minutes % 60);
-    return label;
-}
-
-const char *text_plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
 }
