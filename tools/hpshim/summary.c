@@ -120,49 +120,48 @@ static void print_warnings(FILE *out, const struct process *process, const json 
 
 #define COLUMNS "%15s %15s %11s %10s"
 
-static void print_columns(FILE *out, const json *row)
+/* `print_rest` fills the columns after the counts, whose headings are `rest`. */
+static void print_table(FILE *out, const char *title, const json *rows, const char *rest,
+                        void (*print_rest)(FILE *out, const json *row))
 {
-    fprintf(out, COLUMNS, COUNT(row, "retired"), COUNT(row, "reclaimed"), COUNT(row, "pending"),
-            pending_bytes(row).text);
+    if (json_length(rows))
+        fprintf(out, "\n%s\n" COLUMNS "%s\n", title, "retired", "reclaimed", "pending", "bytes",
+                rest);
+    for (size_t i = 0; i < json_length(rows); i++) {
+        const json *row = json_at(rows, i);
+        fprintf(out, COLUMNS, COUNT(row, "retired"), COUNT(row, "reclaimed"), COUNT(row, "pending"),
+                pending_bytes(row).text);
+        print_rest(out, row);
+        fputc('\n', out);
+    }
 }
 
-static void print_pools(FILE *out, const json *pools)
+/* Prints "NAME (DETAIL", for the caller to close. */
+static void print_name_and(FILE *out, const json *row, const char *detail)
 {
-    if (json_length(pools))
-        fprintf(out, "\nPools\n" COLUMNS "  name (kind)\n", "retired", "reclaimed", "pending",
-                "bytes");
-    for (size_t i = 0; i < json_length(pools); i++) {
-        const json *pool = json_at(pools, i);
-        print_columns(out, pool);
-        fputs("  ", out);
-        text_put(out, json_text(pool, "name"));
-        fputs(" (", out);
-        text_put(out, json_text(pool, "kind"));
-        fputs(")\n", out);
-    }
+    text_put(out, json_text(row, "name"));
+    fputs(" (", out);
+    text_put(out, json_text(row, detail));
+}
+
+static void print_pool(FILE *out, const json *pool)
+{
+    fputs("  ", out);
+    print_name_and(out, pool, "kind");
+    fputc(')', out);
 }
 
 static void print_thread_name(FILE *out, const json *thread)
 {
     fprintf(out, "  %" PRIu64 " ", json_count(thread, "tid"));
-    text_put(out, json_text(thread, "name"));
-    fputs(" (", out);
-    text_put(out, json_text(thread, "state"));
+    print_name_and(out, thread, "state");
     fputs(json_flag(thread, "read_section") ? ", in a read section)" : ")", out);
 }
 
-static void print_threads(FILE *out, const json *threads)
+static void print_thread(FILE *out, const json *thread)
 {
-    if (json_length(threads))
-        fprintf(out, "\nThreads\n" COLUMNS " hazards  thread\n", "retired", "reclaimed", "pending",
-                "bytes");
-    for (size_t i = 0; i < json_length(threads); i++) {
-        const json *thread = json_at(threads, i);
-        print_columns(out, thread);
-        fprintf(out, " %7zu", json_length(json_member(thread, "hazards")));
-        print_thread_name(out, thread);
-        fputc('\n', out);
-    }
+    fprintf(out, " %7zu", json_length(json_member(thread, "hazards")));
+    print_thread_name(out, thread);
 }
 
 static void print_histogram(FILE *out, const json *histogram)
@@ -251,8 +250,8 @@ static void print_process(FILE *out, const struct process *process, const struct
     print_heading(out, process, last);
     print_totals(out, last);
     print_warnings(out, process, last);
-    print_pools(out, json_member(last, "pools"));
-    print_threads(out, json_member(last, "threads"));
+    print_table(out, "Pools", json_member(last, "pools"), "  name (kind)", print_pool);
+    print_table(out, "Threads", json_member(last, "threads"), " hazards  thread", print_thread);
     print_histogram(out, json_member(last, "size_histogram"));
     /* By the last dump, whatever held the most memory has usually let go. */
     if (process->peak.index != process->last.index) {
