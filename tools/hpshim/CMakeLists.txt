@@ -1,12 +1,15 @@
 # The hpshim command. It loads jansson at run time, so it builds with libc alone.
 include(GNUInstallDirs)
 
-set(page_files page.html page.css format.js chart.js panels.js page.js)
+# The scripts are joined in this order.
+set(scripts format.js elements.js chart.js panels.js verdicts.js page.js)
+set(page_files page.html page.css ${scripts})
 list(TRANSFORM page_files PREPEND page/)
 set(embedded "${CMAKE_CURRENT_BINARY_DIR}/page_files.c")
 add_custom_command(
     OUTPUT "${embedded}"
-    COMMAND "${CMAKE_COMMAND}" "-DOUTPUT=${embedded}" -P "${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake"
+    COMMAND "${CMAKE_COMMAND}" "-DOUTPUT=${embedded}" "-DSCRIPTS=${scripts}"
+        -P "${CMAKE_CURRENT_SOURCE_DIR}/embed.cmake"
     DEPENDS embed.cmake ${page_files}
     VERBATIM)
 

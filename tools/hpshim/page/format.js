@@ -1,4 +1,4 @@
-// Turns a dump's values, whatever their type, into text and elements.
+// Turns a dump's values, whatever their type, into text.
 "use strict";
 
 const number = (value) => (Number.isFinite(value) && value > 0 ? value : 0);
@@ -41,23 +41,4 @@ function date(ms) {
   const moment = new Date(ms);
   return Number.isNaN(moment.getTime()) ? "at an unknown time"
     : moment.toISOString().replace("T", " ").replace(/\..*/, " UTC");
-}
-
-// Strings among the children become text nodes, so nothing in a dump can be markup.
-function fill(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  for (const child of children.flat()) if (child !== null) node.append(child);
-  return node;
-}
-
-const html = (tag, attributes, ...children) =>
-  fill(document.createElement(tag), attributes, children);
-const svg = (tag, attributes, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-const quiet = (content) => html("span", { class: "quiet" }, content);
-const byId = (id) => document.getElementById(id);
-
-function show(id, ...children) {
-  byId(id).replaceChildren();
-  fill(byId(id), {}, children);
 }
