@@ -14,7 +14,7 @@ function(hp_link_peer library package)
 endfunction()
 
 file(GLOB schemes CONFIGURE_DEPENDS schemes/*.c schemes/*.cpp)
-add_executable(bench crew.c holder.cpp main.c reads.c report.c system.c ${schemes})
+add_executable(bench crew.c fence.c frees.c holder.cpp main.c reads.c report.c system.c ${schemes})
 target_include_directories(bench PRIVATE .)
 # A loop of one or two cycles changes speed with its place in a cache line.
 target_compile_options(bench PRIVATE -falign-functions=64 -falign-loops=64)

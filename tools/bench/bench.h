@@ -2,6 +2,7 @@
 #ifndef BENCH_H
 #define BENCH_H
 
+#include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -65,8 +66,9 @@ void report(const char *name, double value);
 void report_series(const char *name, const double *values, size_t count);
 /* Sorts the samples. */
 void report_percentiles(uint32_t *samples, size_t count);
-__attribute__((noreturn)) void fail(const char *reason);
 
+__attribute__((noreturn)) void fail(const char *reason);
+pthread_t start_thread(void *(*body)(void *argument), void *argument);
 void sleep_ms(unsigned ms);
 double resident_bytes(void);
 
@@ -75,6 +77,11 @@ INLINE uint64_t now_ns(void)
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+INLINE uint64_t deadline(const struct job *job)
+{
+    return now_ns() + job->ms * UINT64_C(1000000);
 }
 
 /* Also keeps the compiler from removing a malloc and its free. */

@@ -57,8 +57,7 @@ static struct member *start(const struct job *job, unsigned count, void (*role)(
     for (unsigned i = 0; i < count; i++) {
         struct worker worker = {.job = job, .random = (i + 1) * UINT64_C(0x9e3779b97f4a7c15)};
         members[i] = (struct member){.worker = worker, .role = role};
-        if (pthread_create(&members[i].thread, NULL, play, &members[i]))
-            fail("cannot start a thread");
+        members[i].thread = start_thread(play, &members[i]);
     }
     return members;
 }

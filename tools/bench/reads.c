@@ -90,7 +90,7 @@ void measure_reads(const struct job *job)
         contenders[count++] = (struct contender){schemes[i]->name, schemes[i]->read, 0};
     }
 
-    uint64_t end = now_ns() + job->ms * UINT64_C(1000000);
+    uint64_t end = deadline(job);
     do
         for (size_t i = 0; i < count; i++)
             time_round(&contenders[i]);

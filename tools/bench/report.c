@@ -41,9 +41,3 @@ void report_percentiles(uint32_t *samples, size_t count)
     report("p99.99", samples[count - 1 - ten_thousandth]);
     report("max", samples[count - 1]);
 }
-
-void fail(const char *reason)
-{
-    fprintf(stderr, "bench: %s\n", reason);
-    _Exit(1);
-}

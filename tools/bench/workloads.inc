@@ -290,12 +290,10 @@ static void run_stall(const struct job *job)
     struct local local;
     double held[STALL_STEPS] = {0}, resident = 0;
     uint64_t random = 1;
-    pthread_t reader;
     attach(&local);
     fill_set(&local, list_shape);
     double resident_before = resident_bytes();
-    if (pthread_create(&reader, NULL, stall, (void *)job))
-        fail("cannot start a thread");
+    pthread_t reader = start_thread(stall, (void *)job);
     uint64_t end = now_ns();
     for (int step = 0; step < STALL_STEPS; step++) {
         for (end += job->ms * UINT64_C(1000000) / STALL_STEPS; now_ns() < end;) {

@@ -11,8 +11,10 @@ from pathlib import Path
 
 from . import page, setup, tables
 from .bed import Bed, Failure
-from .results import Results, measure
+from .machine import describe
+from .results import Results
 from .rows import ROWS, Row
+from .sampling import measure
 from .targets import judge
 
 
@@ -59,7 +61,7 @@ def show(results: Results, row: Row) -> None:
 def run(arguments: argparse.Namespace, results: Results) -> None:
     setup.install()
     setup.build(arguments.build)
-    machine = setup.machine(arguments.build)
+    machine = describe(arguments.build)
     if len(arguments.rows) == len(ROWS):
         results.rows = {}
     elif results.rows and results.machine != machine:

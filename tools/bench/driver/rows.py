@@ -8,6 +8,7 @@ from .bed import Bed, Figures
 from .programs import PROGRAMS
 
 STRUCTURES = ("stack", "queue", "list", "hash")
+NAIVE_KINDS = ("stack", "queue", "list")
 MIXES = {"read-mostly": 90, "write-heavy": 0}
 THREADS = (1, 2, 8)
 CORES = (64, 256)
@@ -93,7 +94,7 @@ def structure_rows() -> Iterator[Row]:
 
 
 def program_rows() -> Iterator[Row]:
-    for kind in ("stack", "queue", "list"):
+    for kind in NAIVE_KINDS:
         for threads in THREADS:
             # With more threads, an immediate free corrupts these structures.
             field = ["hpshim auto", "never freeing", *(["mimalloc"] if threads == 1 else [])]

@@ -7,7 +7,7 @@ from typing import Any, Callable, Iterator
 
 from .programs import PROGRAMS
 from .results import Missing, Results
-from .rows import MIXES, SHIM, STRUCTURES, THREADS
+from .rows import MIXES, NAIVE_KINDS, SHIM, STRUCTURES, THREADS
 
 EXPLICIT, AUTO = SHIM
 RELATIONS = {"at most": operator.le, "at least": operator.ge, "under": operator.lt}
@@ -88,7 +88,7 @@ def structure_targets() -> Iterator[Target]:
 
 
 def naive_peak(results: Results) -> float:
-    return max(results.median(f"naive/{k}/8", AUTO, "rss_mb") for k in ("stack", "queue", "list"))
+    return max(results.median(f"naive/{k}/8", AUTO, "rss_mb") for k in NAIVE_KINDS)
 
 
 def naive_targets() -> Iterator[Target]:
