@@ -11,7 +11,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#define REQUIRE(condition) ((condition) ? (void)0 : (puts("FAILED " #condition), exit(1)))
+#include "../check.h"
 
 enum { WRITERS = 4, FREES = 10000000, SIZE = 48, CANARY = 0x5A };
 
@@ -22,7 +22,7 @@ static sem_t holding;
 static char *block_of(int fill)
 {
     char *block = malloc(SIZE);
-    REQUIRE(block);
+    CHECK(block);
     return memset(block, fill, SIZE);
 }
 
@@ -47,12 +47,12 @@ static uint64_t dumped(const char *key)
 {
     static char dump[65536];
     int fd = memfd_create("dump", 0);
-    REQUIRE(fd >= 0 && hp_stats_write(fd, HP_STATS_JSON) == 0);
+    CHECK(fd >= 0 && hp_stats_write(fd, HP_STATS_JSON) == 0);
     ssize_t length = pread(fd, dump, sizeof dump - 1, 0);
-    REQUIRE(length > 0 && close(fd) == 0);
+    CHECK(length > 0 && close(fd) == 0);
     dump[length] = '\0';
     const char *value = strstr(dump, key);
-    REQUIRE(value);
+    CHECK(value);
     value += strlen(key);
     value += strspn(value, ": ");
     return *value == 't' ? 1 : strtoull(value, NULL, 10);
@@ -61,13 +61,13 @@ static uint64_t dumped(const char *key)
 int main(void)
 {
     pthread_t reader, writers[WRITERS];
-    REQUIRE(hp_shim_active() && sem_init(&holding, 0, 0) == 0);
+    CHECK(hp_shim_active() && sem_init(&holding, 0, 0) == 0);
     source = block_of(CANARY);
-    REQUIRE(pthread_create(&reader, NULL, stall, NULL) == 0 && sem_wait(&holding) == 0);
+    CHECK(pthread_create(&reader, NULL, stall, NULL) == 0 && sem_wait(&holding) == 0);
     for (int i = 0; i < WRITERS; i++)
-        REQUIRE(pthread_create(&writers[i], NULL, replace, NULL) == 0);
+        CHECK(pthread_create(&writers[i], NULL, replace, NULL) == 0);
     for (int i = 0; i < WRITERS; i++)
-        REQUIRE(pthread_join(writers[i], NULL) == 0);
+        CHECK(pthread_join(writers[i], NULL) == 0);
 
     /* Before any dump, because the first one loads libunwind, which frees blocks too. */
     hp_stats stats;
@@ -77,8 +77,8 @@ int main(void)
     printf("retired=%" PRIu64 " pending=%" PRIu64 " peak_pending=%" PRIu64 " bound=%" PRIu64 "\n",
            stats.retired, stats.pending, peak, bound);
     for (int i = 0; i < SIZE; i++)
-        REQUIRE(held[i] == CANARY);
-    REQUIRE(stats.retired >= FREES && stats.pending == 1);
-    REQUIRE(dumped("\"bound_strict\"") && peak <= bound && bound < FREES / 50);
+        CHECK(held[i] == CANARY);
+    CHECK(stats.retired >= FREES && stats.pending == 1);
+    CHECK(dumped("\"bound_strict\"") && peak <= bound && bound < FREES / 50);
     return 0;
 }

@@ -12,8 +12,8 @@
 
 #include <cmocka.h>
 
+#include "../check.h"
 #include "base.h"
-#include "check.h"
 
 #define TEST(name) static void name(__attribute__((unused)) void **state)
 

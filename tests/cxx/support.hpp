@@ -1,18 +1,12 @@
-/* What the tests of hp.hpp share. cmocka fails a test with longjmp, which skips destructors, so
- * these tests abort instead. */
+/* What the tests of hp.hpp share. */
 #ifndef SUPPORT_HPP
 #define SUPPORT_HPP
 
-#include <cstdio>
-#include <cstdlib>
 #include <hp.hpp>
 #include <thread>
 #include <vector>
 
-#define CHECK(...)                                                                                 \
-    ((__VA_ARGS__)                                                                                 \
-         ? void()                                                                                  \
-         : (std::fprintf(stderr, "%s:%d: %s\n", __FILE__, __LINE__, #__VA_ARGS__), std::abort()))
+#include "../check.h"
 
 /* Counts its instances. As a first base it moves the others to a non-zero offset. */
 struct counted {

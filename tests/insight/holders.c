@@ -16,7 +16,7 @@ NAMED static void sleep_for_ever(void)
 {
     stalled = true;
     while (!never)
-        EXPECT(sleep(1000) == 0);
+        CHECK(sleep(1000) == 0);
 }
 
 NAMED static void spin_for_ever(void)
@@ -55,7 +55,7 @@ static void unlink_beside(void *(*reader)(void *), void (*dispose)(void *))
 {
     pthread_t thread;
     shared = malloc(40);
-    EXPECT(pthread_create(&thread, NULL, reader, NULL) == 0);
+    CHECK(pthread_create(&thread, NULL, reader, NULL) == 0);
     pthread_setname_np(thread, "the \"reader\"");
     while (!stalled)
         usleep(100);

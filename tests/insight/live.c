@@ -17,7 +17,7 @@ static void idle(void)
 {
     churn(100);
     say_ready();
-    EXPECT(poll(&(struct pollfd){.fd = 0, .events = POLLIN}, 1, -1) == 1);
+    CHECK(poll(&(struct pollfd){.fd = 0, .events = POLLIN}, 1, -1) == 1);
 }
 
 static int stay(struct dl_phdr_info *module, size_t size, void *unused)
@@ -41,7 +41,7 @@ static void forked(void)
     if (!fork())
         idle();
     else
-        EXPECT(wait(&status) > 0 && status == 0);
+        CHECK(wait(&status) > 0 && status == 0);
 }
 
 static void keeps_descriptors(void)
@@ -49,7 +49,7 @@ static void keeps_descriptors(void)
     struct pollfd input = {.fd = 0, .events = POLLIN};
     say_ready();
     while (!poll(&input, 1, 0))
-        EXPECT(open("/dev/null", O_RDONLY) == 3 && close(3) == 0);
+        CHECK(open("/dev/null", O_RDONLY) == 3 && close(3) == 0);
 }
 
 static void resets_action(void)
@@ -116,7 +116,7 @@ static void crashes_after_one_shot_handler(void)
 static void crashes_on_small_stack(void)
 {
     static char stack[8192];
-    EXPECT(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL) == 0);
+    CHECK(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL) == 0);
     crashes();
 }
 
@@ -130,13 +130,13 @@ static void note(int number)
 static void sees_own_actions(void)
 {
     struct sigaction action;
-    EXPECT(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
-    EXPECT(action.sa_flags == 0 && !sigismember(&action.sa_mask, SIGINT));
-    EXPECT(signal(SIGTERM, note) == SIG_DFL && raise(SIGTERM) == 0 && handled == SIGTERM);
-    EXPECT(signal(SIGTERM, SIG_IGN) == note && raise(SIGTERM) == 0);
-    EXPECT(signal(SIGTERM, SIG_DFL) == SIG_IGN && signal(SIGTERM, SIG_DFL) == SIG_DFL);
-    EXPECT(sysv_signal(SIGTRAP, note) == SIG_DFL && raise(SIGTRAP) == 0 && handled == SIGTRAP);
-    EXPECT(signal(SIGTRAP, SIG_DFL) == SIG_DFL);
+    CHECK(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+    CHECK(action.sa_flags == 0 && !sigismember(&action.sa_mask, SIGINT));
+    CHECK(signal(SIGTERM, note) == SIG_DFL && raise(SIGTERM) == 0 && handled == SIGTERM);
+    CHECK(signal(SIGTERM, SIG_IGN) == note && raise(SIGTERM) == 0);
+    CHECK(signal(SIGTERM, SIG_DFL) == SIG_IGN && signal(SIGTERM, SIG_DFL) == SIG_DFL);
+    CHECK(sysv_signal(SIGTRAP, note) == SIG_DFL && raise(SIGTRAP) == 0 && handled == SIGTRAP);
+    CHECK(signal(SIGTRAP, SIG_DFL) == SIG_DFL);
 }
 
 int main(int argc, char **argv)

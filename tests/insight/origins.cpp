@@ -45,7 +45,7 @@ int main(int argc, char **argv)
     repeat(8000, [] { free(strdup("other")), delete new int, free(malloc(24)); });
 
     void *library = dlopen(argv[1], RTLD_NOW);
-    EXPECT(library);
+    CHECK(library);
     maker_malloc = reinterpret_cast<void *(*)()>(dlsym(library, "maker_malloc"));
     maker_new = reinterpret_cast<void *(*)()>(dlsym(library, "maker_new"));
     repeat(100, [] { free(maker_malloc()); });

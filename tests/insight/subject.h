@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define EXPECT(condition)                                                                          \
-    ((condition) ? (void)0 : (fprintf(stderr, "line %d: %s\n", __LINE__, #condition), exit(1)))
+#include "../check.h"
+
 /* A function that keeps its frame and its name. */
 #define NAMED __attribute__((noinline))
 #define KEEP_FRAME() __asm__ volatile("" ::: "memory")

@@ -28,7 +28,7 @@ NAMED static void drop(void *block)
 
 NAMED static void peek(const volatile long *word)
 {
-    EXPECT(*word == 7);
+    CHECK(*word == 7);
 }
 
 NAMED static void poke(volatile long *word)
@@ -40,7 +40,7 @@ NAMED static void copy_out(const long *word)
 {
     char copy;
     memcpy(&copy, word, 1);
-    EXPECT(copy == 7);
+    CHECK(copy == 7);
 }
 
 static void three_places(void)
@@ -111,7 +111,7 @@ static void masked(void)
     pthread_t thread;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, NULL);
-    EXPECT(!pthread_create(&thread, NULL, masked_reader, NULL) && !pthread_join(thread, NULL));
+    CHECK(!pthread_create(&thread, NULL, masked_reader, NULL) && !pthread_join(thread, NULL));
 }
 
 static sigjmp_buf escape;
@@ -124,14 +124,14 @@ static void on_fault(int number, siginfo_t *info, void *context)
 static void own_handler(void)
 {
     struct sigaction action = {.sa_sigaction = on_fault, .sa_flags = SA_SIGINFO | SA_RESETHAND};
-    EXPECT(sigaction(SIGSEGV, &action, NULL) == 0);
+    CHECK(sigaction(SIGSEGV, &action, NULL) == 0);
     int landing = sigsetjmp(escape, 1);
     if (!landing) {
         large();
         poke((long *)8);
     }
-    EXPECT(landing == 1);
-    EXPECT(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+    CHECK(landing == 1);
+    CHECK(sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
 }
 
 static void real_crash(void)
@@ -146,7 +146,7 @@ static void forks(void)
     large();
     if (!fork())
         exit(0);
-    EXPECT(wait(&status) > 0 && status == 0);
+    CHECK(wait(&status) > 0 && status == 0);
 }
 
 static void execs(void)
@@ -169,7 +169,7 @@ static void ignore(int number)
 static void freed_signal_stack(void)
 {
     stack_t stack = {.ss_sp = malloc(16384), .ss_size = 16384};
-    EXPECT(sigaltstack(&stack, NULL) == 0);
+    CHECK(sigaltstack(&stack, NULL) == 0);
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = ignore, .sa_flags = SA_ONSTACK}, NULL);
     drop(stack.ss_sp);
     raise(SIGUSR1);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "../check.h"
 #include "hp.h"
 
 enum { BLOCKS = 64, LINE = 64, COLD_BYTES = 1 << 28, MISSES = 24, LOOKS = 4000 };
@@ -31,10 +32,7 @@ static void *read_blocks(void *cold)
         }
         struct block *block = hp_protect(0, &source);
         for (int i = 0; i < LOOKS; i++)
-            if (block->released) {
-                fputs("buffered: unsafe: a protected block was released\n", stderr);
-                _exit(1);
-            }
+            CHECK_THAT("no unsafe release of a protected block", !block->released);
         hp_clear(0);
     }
     return NULL;
@@ -59,9 +57,8 @@ int main(void)
     void *cold = malloc(COLD_BYTES);
     for (int i = 1; i < BLOCKS; i++)
         blocks[i].released = true;
-    if (!cold || pthread_create(&reader, NULL, read_blocks, cold) ||
-        pthread_create(&writer, NULL, replace_blocks, &released))
-        abort();
+    CHECK(cold && !pthread_create(&reader, NULL, read_blocks, cold));
+    CHECK(!pthread_create(&writer, NULL, replace_blocks, &released));
     sleep(2);
     stop = true;
     pthread_join(reader, NULL);

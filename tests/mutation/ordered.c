@@ -10,6 +10,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "../check.h"
 #include "hp.h"
 #include "unborn.h"
 
@@ -45,17 +46,13 @@ static struct block *volatile chain[LINKS], *volatile decoy;
 static FILE *commands[ACTORS][2], *replies[ACTORS][2];
 static volatile int actors;
 
-static _Noreturn void fail(const char *why)
-{
-    fprintf(stderr, "ordered: %s\n", why);
-    _exit(1);
-}
-
 static void open_pipe(FILE *ends[2])
 {
     int fds[2];
-    if (pipe(fds) || !(ends[0] = fdopen(fds[0], "r")) || !(ends[1] = fdopen(fds[1], "w")))
-        fail("no pipe");
+    CHECK(pipe(fds) == 0);
+    ends[0] = fdopen(fds[0], "r");
+    ends[1] = fdopen(fds[1], "w");
+    CHECK(ends[0] && ends[1]);
     setbuf(ends[0], NULL);
     setbuf(ends[1], NULL);
 }
@@ -69,8 +66,7 @@ static void set_mask(uint64_t mask)
 static struct block *block_new(struct block *next)
 {
     struct block *block = malloc(sizeof *block);
-    if (!block)
-        fail("out of memory");
+    CHECK(block);
     *block = (struct block){next, CANARY};
     return block;
 }
@@ -85,10 +81,9 @@ NOINLINE static void free_something(void)
 static void walk(const struct block *block)
 {
     for (; block; block = block->next)
-        if (block->canary != CANARY)
-            fail("unsafe: a block that a thread can reach was released");
-    if (decoy->canary == CANARY) /* NOLINT(clang-analyzer-unix.Malloc): it is poisoned */
-        fail("the script has not taken the last block through a scan");
+        CHECK_THAT("no unsafe release of a block that a thread can reach", block->canary == CANARY);
+    /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it is poisoned */
+    CHECK_THAT("the script takes the last block through a scan", decoy->canary != CANARY);
 }
 
 static void *act(void *argument);
@@ -97,8 +92,7 @@ static void start_actor(struct block *held)
 {
     pthread_t thread;
     FILE *reply = replies[actors][0];
-    if (pthread_create(&thread, NULL, act, held))
-        fail("pthread_create failed");
+    CHECK(!pthread_create(&thread, NULL, act, held));
     if (!threads_never_run)
         getc(reply);
 }
@@ -173,8 +167,7 @@ static void *warm_up(void *unused)
 static void leave_a_record(void)
 {
     pthread_t thread;
-    if (pthread_create(&thread, NULL, warm_up, NULL) || pthread_join(thread, NULL))
-        fail("pthread_create failed");
+    CHECK(!pthread_create(&thread, NULL, warm_up, NULL) && !pthread_join(thread, NULL));
 }
 
 static void play(const char *script)
@@ -197,8 +190,7 @@ int main(int argc, char **argv)
     for (size_t i = 0; argc == 2 && i < sizeof scenes / sizeof *scenes; i++)
         if (strcmp(argv[1], scenes[i].name) == 0)
             scene = &scenes[i];
-    if (!scene)
-        fail("name one scene");
+    CHECK_THAT("the only argument names a scene", scene);
     for (int i = 0; i < ACTORS; i++) {
         open_pipe(commands[i]);
         open_pipe(replies[i]);

@@ -8,7 +8,6 @@ if(HP_FUZZ)
     hp_add_core_copy(hp-fuzzed -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
     add_executable(fuzz-options fuzz_options.c)
     hp_library_options(fuzz-options)
-    target_include_directories(fuzz-options PRIVATE ../core)
     target_link_libraries(fuzz-options PRIVATE hp-fuzzed)
     target_link_options(fuzz-options PRIVATE -fsanitize=fuzzer)
     add_test(NAME property.fuzz-options COMMAND fuzz-options

@@ -11,7 +11,6 @@ foreach(name asan tsan)
     hp_add_core_tests(sanitize.${name} core-tests-${name} hp-${name})
 
     add_executable(user-${name} user.c)
-    target_include_directories(user-${name} PRIVATE ../core)
     target_compile_options(user-${name} PRIVATE -Wall -Wextra ${${name}})
     target_link_options(user-${name} PRIVATE ${${name}})
     target_link_libraries(user-${name} PRIVATE hp)

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "check.h"
+#include "../check.h"
 #include "hp.h"
 
 HP_DEFAULT_OPTIONS("HP_FENCE=auto");

@@ -18,12 +18,6 @@ enum { DEADLINE_MS = 60000 };
 
 const char *current_case;
 
-void fail(const char *file, int line, const char *condition)
-{
-    dprintf(STDOUT_FILENO, "  %s:%d: expected %s (errno %d)\n", file, line, condition, errno);
-    _exit(1);
-}
-
 static void put_words(const char *words)
 {
     char copy[512], *rest = copy;

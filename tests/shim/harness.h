@@ -9,6 +9,8 @@
 #ifndef HARNESS_H
 #define HARNESS_H
 
+#include "../check.h"
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -41,8 +43,8 @@ extern const struct test tests[];
 /* The name of the case that this process runs. */
 extern const char *current_case;
 
-__attribute__((noreturn)) void fail(const char *file, int line, const char *condition);
-#define EXPECT(condition) ((condition) ? (void)0 : fail(__FILE__, __LINE__, #condition))
+/* Reports on standard output, since cases close standard error and the harness judges it. */
+#define EXPECT(condition) CHECK_TO(STDOUT_FILENO, #condition, condition)
 /* For what the processor or the kernel may lack. */
 #define REQUIRE(feature) ((feature) ? (void)0 : _exit(EXIT_UNSUPPORTED))
 
