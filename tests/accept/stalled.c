@@ -8,10 +8,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
-#include "../check.h"
+#include "../statistics.h"
 
 enum { WRITERS = 4, FREES = 10000000, SIZE = 48, CANARY = 0x5A };
 
@@ -42,22 +41,6 @@ static void *replace(void *unused)
     return unused;
 }
 
-/* The value of a key at the top level of a new dump; those come before the arrays. */
-static uint64_t dumped(const char *key)
-{
-    static char dump[65536];
-    int fd = memfd_create("dump", 0);
-    CHECK(fd >= 0 && hp_stats_write(fd, HP_STATS_JSON) == 0);
-    ssize_t length = pread(fd, dump, sizeof dump - 1, 0);
-    CHECK(length > 0 && close(fd) == 0);
-    dump[length] = '\0';
-    const char *value = strstr(dump, key);
-    CHECK(value);
-    value += strlen(key);
-    value += strspn(value, ": ");
-    return *value == 't' ? 1 : strtoull(value, NULL, 10);
-}
-
 int main(void)
 {
     pthread_t reader, writers[WRITERS];
@@ -70,15 +53,14 @@ int main(void)
         CHECK(pthread_join(writers[i], NULL) == 0);
 
     /* Before any dump, because the first one loads libunwind, which frees blocks too. */
-    hp_stats stats;
     hp_reclaim();
-    hp_stats_get(&stats, sizeof stats);
-    uint64_t peak = dumped("\"peak_pending\""), bound = dumped("\"bound\"");
+    hp_stats end = stats();
+    uint64_t peak = dumped(hp_stats_write, "peak_pending"), bound = dumped(hp_stats_write, "bound");
     printf("retired=%" PRIu64 " pending=%" PRIu64 " peak_pending=%" PRIu64 " bound=%" PRIu64 "\n",
-           stats.retired, stats.pending, peak, bound);
+           end.retired, end.pending, peak, bound);
     for (int i = 0; i < SIZE; i++)
         CHECK(held[i] == CANARY);
-    CHECK(stats.retired >= FREES && stats.pending == 1);
-    CHECK(dumped("\"bound_strict\"") && peak <= bound && bound < FREES / 50);
+    CHECK(end.retired >= FREES && end.pending == 1);
+    CHECK(dumped(hp_stats_write, "bound_strict") && peak <= bound && bound < FREES / 50);
     return 0;
 }

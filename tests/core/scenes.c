@@ -3,8 +3,8 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 
+#include "../children.h"
 #include "support.h"
 
 enum { DEADLINE_SECONDS = 100 };
@@ -16,25 +16,6 @@ void add_scene(struct scene *scene)
 {
     scene->next = scenes;
     scenes = scene;
-}
-
-static int wait_for(pid_t pid)
-{
-    int status;
-    CHECK(waitpid(pid, &status, 0) == pid);
-    return WIFEXITED(status) ? WEXITSTATUS(status) : -WTERMSIG(status);
-}
-
-static void read_back(int fd, char *text, size_t size)
-{
-    ssize_t length = pread(fd, text, size - 1, 0);
-    CHECK(length >= 0);
-    text[length] = '\0';
-    close(fd);
-    /* The emulator adds a line of its own when a signal ends the program. */
-    char *remark = strstr(text, "qemu: uncaught");
-    if (remark)
-        *remark = '\0';
 }
 
 const struct outcome *play(const char *scene, ...)
@@ -58,9 +39,9 @@ const struct outcome *play(const char *scene, ...)
     posix_spawn_file_actions_adddup2(&actions, err, STDERR_FILENO);
     CHECK(posix_spawn(&outcome.pid, arguments[0], &actions, NULL, arguments, settings) == 0);
     posix_spawn_file_actions_destroy(&actions);
-    outcome.status = wait_for(outcome.pid);
-    read_back(out, outcome.out, sizeof outcome.out);
-    read_back(err, outcome.err, sizeof outcome.err);
+    outcome.status = await_ending(outcome.pid);
+    read_output(out, outcome.out, sizeof outcome.out);
+    read_output(err, outcome.err, sizeof outcome.err);
     return &outcome;
 }
 
@@ -75,7 +56,7 @@ bool passes_in_child(void (*body)(void))
     pid_t pid = fork();
     CHECK(pid >= 0);
     if (pid)
-        return wait_for(pid) == 0;
+        return await_ending(pid) == 0;
     alarm(DEADLINE_SECONDS / 5);
     body();
     _exit(0);

@@ -46,13 +46,6 @@ bool survives(const struct block *block)
     return !block->releases;
 }
 
-hp_stats stats(void)
-{
-    hp_stats result;
-    hp_stats_get(&result, sizeof result);
-    return result;
-}
-
 void hold(void *block)
 {
     (void)hp_protect(0, &block);

@@ -13,6 +13,7 @@
 #include <cmocka.h>
 
 #include "../check.h"
+#include "../statistics.h"
 #include "base.h"
 
 #define TEST(name) static void name(__attribute__((unused)) void **state)
@@ -78,7 +79,6 @@ void retire_all(struct block *blocks, size_t count);
 size_t released(const struct block *blocks, size_t count);
 /* Reclaims, and says whether the block is still held back. */
 bool survives(const struct block *block);
-hp_stats stats(void);
 
 struct actor {
     pthread_t thread;

@@ -1,8 +1,8 @@
 /* The child of a fork has one thread, and everybody's lists. */
 #include <sched.h>
 #include <string.h>
-#include <sys/wait.h>
 
+#include "../children.h"
 #include "fence.h"
 #include "support.h"
 
@@ -64,8 +64,7 @@ ISOLATED_TEST(a_callback_may_fork, NULL)
     alarm(20);
     hp_barrier();
     CHECK(released(blocks, 2) == 2);
-    int status;
-    CHECK(!child || (waitpid(child, &status, 0) == child && status == 0));
+    CHECK(!child || await_ending(child) == 0);
 }
 
 static void work_alone(void)

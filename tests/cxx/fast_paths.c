@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { SKIPPED = 77 };
+#include "../macros.h"
 
 static int value = 42;
 static int *source = &value;
@@ -75,7 +75,7 @@ static void trace(const char *name, int (*volatile path)(void))
     if (child == 0) {
         path(); /* registers the thread */
         if (ptrace(PTRACE_TRACEME, 0, NULL, NULL))
-            _exit(SKIPPED);
+            _exit(EXIT_UNSUPPORTED);
         raise(SIGSTOP);
         _exit(path());
     }

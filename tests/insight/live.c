@@ -7,9 +7,9 @@
 #include <pthread.h>
 #include <signal.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
+#include "../children.h"
 #include "subject.h"
 
 /* Ends when standard input does; a call that is cut short fails the case. */
@@ -37,11 +37,11 @@ static void wedged(void)
 
 static void forked(void)
 {
-    int status;
-    if (!fork())
+    pid_t child = fork();
+    if (!child)
         idle();
     else
-        CHECK(wait(&status) > 0 && status == 0);
+        CHECK(await_ending(child) == 0);
 }
 
 static void keeps_descriptors(void)

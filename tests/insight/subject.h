@@ -7,9 +7,10 @@
 #include <string.h>
 
 #include "../check.h"
+#include "../macros.h"
 
 /* A function that keeps its frame and its name. */
-#define NAMED __attribute__((noinline))
+#define NAMED NOINLINE
 #define KEEP_FRAME() __asm__ volatile("" ::: "memory")
 #define RUN_CASE(function)                                                                         \
     if (argc > 1 && strcmp(argv[1], #function) == 0)                                               \

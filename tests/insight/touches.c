@@ -5,10 +5,10 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <ucontext.h>
 #include <unistd.h>
 
+#include "../children.h"
 #include "subject.h"
 
 /* The analyser is right about all of this. NOLINTBEGIN(clang-analyzer-unix.Malloc) */
@@ -142,11 +142,11 @@ static void real_crash(void)
 
 static void forks(void)
 {
-    int status;
     large();
-    if (!fork())
+    pid_t child = fork();
+    if (!child)
         exit(0);
-    CHECK(wait(&status) > 0 && status == 0);
+    CHECK(await_ending(child) == 0);
 }
 
 static void execs(void)

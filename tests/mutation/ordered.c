@@ -11,10 +11,10 @@
 #include <unistd.h>
 
 #include "../check.h"
+#include "../macros.h"
 #include "hp.h"
 #include "unborn.h"
 
-#define NOINLINE __attribute__((noinline))
 #define CANARY UINT64_C(0x5afe5afe5afe5afe)
 
 /* The blocks form a chain, in which A, B and C each have one to hold, and the last is nobody's.
@@ -187,7 +187,7 @@ static void play(const char *script)
 int main(int argc, char **argv)
 {
     const struct scene *scene = NULL;
-    for (size_t i = 0; argc == 2 && i < sizeof scenes / sizeof *scenes; i++)
+    for (size_t i = 0; argc == 2 && i < COUNT(scenes); i++)
         if (strcmp(argv[1], scenes[i].name) == 0)
             scene = &scenes[i];
     CHECK_THAT("the only argument names a scene", scene);

@@ -2,10 +2,9 @@
  * the plugin across two, and exits after the second unload, as does a forked child. */
 #include <dlfcn.h>
 #include <pthread.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#include "../check.h"
+#include "../children.h"
 #include "reader.h"
 
 enum { THREADS = 4, GENERATIONS = 50, LOADS = 2, USES = 20 };
@@ -54,8 +53,6 @@ int main(int argc, char **argv)
     pid_t child = fork();
     if (child == 0)
         _exit(0);
-    int status;
-    CHECK_THAT("no fork handler is left behind",
-               waitpid(child, &status, 0) == child && status == 0);
+    CHECK_THAT("no fork handler is left behind", await_ending(child) == 0);
     return 0;
 }

@@ -11,8 +11,9 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <unistd.h>
+
+#include "../children.h"
 
 enum { DEADLINE_MS = 60000 };
 
@@ -51,7 +52,7 @@ static int finish(pid_t child)
             kill(-child, SIGKILL);
         poll(NULL, 0, 5);
     }
-    return WIFSIGNALED(status) ? -WTERMSIG(status) : WEXITSTATUS(status);
+    return ending_of(status);
 }
 
 static bool said(const char *output, const char *pattern)
@@ -64,18 +65,14 @@ static bool said(const char *output, const char *pattern)
 
 static bool passes(const struct test *test, const char *variant, int expected)
 {
-    char output[4096] = "";
+    char output[4096];
     int errors = memfd_create("stderr", MFD_CLOEXEC);
     pid_t child = fork();
     EXPECT(errors >= 0 && child >= 0);
     if (child == 0)
         start(test, variant, errors);
     int status = finish(child);
-    EXPECT(pread(errors, output, sizeof output - 1, 0) >= 0);
-    close(errors);
-    char *from_emulator = strstr(output, "qemu: uncaught");
-    if (from_emulator)
-        *from_emulator = '\0';
+    read_output(errors, output, sizeof output);
 
     bool skipped = status == EXIT_UNSUPPORTED;
     bool ok = status == expected && said(output, test->says);

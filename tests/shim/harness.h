@@ -10,6 +10,7 @@
 #define HARNESS_H
 
 #include "../check.h"
+#include "../macros.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -21,7 +22,7 @@ enum kind {
     KIND_HOLDS, /* must pass in auto mode and lose its block in explicit mode, so it can fail */
 };
 
-enum { EXIT_OVERWRITTEN = 3, EXIT_UNSUPPORTED = 77 };
+enum { EXIT_OVERWRITTEN = 3 };
 
 struct test {
     const char *name;

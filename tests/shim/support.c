@@ -5,8 +5,10 @@
 #include <fcntl.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
-#include <sys/wait.h>
-#include <time.h>
+
+#include "../children.h"
+#include "../clock.h"
+#include "../statistics.h"
 
 static void *run_body(void *body)
 {
@@ -42,9 +44,8 @@ void elsewhere(void (*body)(void))
 
 void expect_success(pid_t child)
 {
-    int status;
-    EXPECT(child > 0 && waitpid(child, &status, 0) == child);
-    if (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_OVERWRITTEN)
+    int status = await_ending(child);
+    if (status == EXIT_OVERWRITTEN)
         _exit(EXIT_OVERWRITTEN);
     EXPECT(status == 0);
 }
@@ -131,30 +132,19 @@ void *symbol(const char *library, int flags, const char *name)
 
 double seconds(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+    return (double)now_ns() / 1e9;
 }
 
 const char *contents(int fd)
 {
     static char text[64 * KIB];
-    ssize_t length = pread(fd, text, sizeof text - 1, 0);
-    EXPECT(length >= 0 && close(fd) == 0);
-    text[length] = '\0';
-    return text;
-}
-
-static unsigned long number_after(const char *text, const char *key, int base)
-{
-    const char *at = strstr(text, key);
-    EXPECT(at);
-    return strtoul(at + strlen(key), NULL, base);
+    return read_start(fd, text, sizeof text);
 }
 
 unsigned long status_field(const char *name, int base)
 {
-    return number_after(contents(open("/proc/thread-self/status", O_RDONLY)), name, base);
+    const char *status = contents(open("/proc/thread-self/status", O_RDONLY));
+    return strtoul(text_after(status, name), NULL, base);
 }
 
 size_t peak_rss(void)
@@ -162,17 +152,17 @@ size_t peak_rss(void)
     return status_field("VmHWM:", 10) * KIB;
 }
 
+static __typeof__(hp_stats_write) *stats_writer(void)
+{
+    return symbol(NULL, 0, "hp_stats_write");
+}
+
 void write_statistics(int fd, hp_stats_format format)
 {
-    __typeof__(hp_stats_write) *write_stats = symbol(NULL, 0, "hp_stats_write");
-    EXPECT(write_stats(fd, format) == 0);
+    EXPECT(stats_writer()(fd, format) == 0);
 }
 
 long statistic(const char *key)
 {
-    char quoted[64];
-    snprintf(quoted, sizeof quoted, "\"%s\":", key);
-    int fd = memfd_create("dump", 0);
-    write_statistics(fd, HP_STATS_JSON);
-    return (long)number_after(contents(fd), quoted, 10);
+    return (long)dumped(stats_writer(), key);
 }

@@ -19,8 +19,6 @@
 extern "C" {
 #endif
 
-#define NOINLINE __attribute__((noinline))
-#define COUNT(array) (sizeof(array) / sizeof *(array))
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 

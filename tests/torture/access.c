@@ -2,11 +2,19 @@
  * Hazards beyond the slots are guards, more of them than a thread's record holds. */
 #include "torture.h"
 
+hp_guard *guard_new(void)
+{
+    hp_guard *guard = hp_guard_acquire();
+    if (!guard)
+        fail("no memory for a guard");
+    return guard;
+}
+
 static hp_guard *guard(unsigned hazard)
 {
     hp_guard **place = &self->guards[hazard - HP_SLOTS];
-    if (!*place && !(*place = hp_guard_acquire()))
-        fail("no memory for a guard");
+    if (!*place)
+        *place = guard_new();
     return *place;
 }
 

@@ -6,19 +6,13 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "../clock.h"
 #include "torture.h"
 
 enum { TAG_SHIFT = 48, MAX_VISITORS = 8, CHILD_NODES = 4000, CHILD_OPERATIONS = 500 };
 
 static atomic_uint visitors;
 static bool is_child;
-
-uint64_t now_ns(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-}
 
 /* From 8 microseconds to 8 milliseconds, running or asleep. Runs in a signal handler too. */
 void stall(uint64_t *random)
@@ -113,8 +107,7 @@ static void send_visitor(struct node *held)
     void *tagged = (void *)((uintptr_t)held | (uintptr_t)node_check(held) << TAG_SHIFT);
     hp_guard *guard = NULL;
     if (self->discipline != BY_NOTHING) {
-        if (!(guard = hp_guard_acquire()))
-            fail("no memory for a guard");
+        guard = guard_new();
         hp_guard_set(guard, tagged);
     }
     visitors++;

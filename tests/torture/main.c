@@ -8,11 +8,11 @@
 #include <unistd.h>
 
 #include "../deny.h"
+#include "../macros.h"
+#include "../statistics.h"
 #include "torture.h"
 
-#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
-
-enum { EXIT_USAGE = 2, EXIT_SKIP = 77 };
+enum { EXIT_USAGE = 2 };
 /* Blocks of libc's that stale words of the main thread may pin; it never sees a node. */
 enum { STALE_BLOCKS = 64 };
 
@@ -31,7 +31,7 @@ static void deny_membarrier(void)
 {
     if (!deny(SYS_membarrier)) {
         perror("torture: seccomp");
-        _exit(EXIT_SKIP);
+        _exit(EXIT_UNSUPPORTED);
     }
 }
 
@@ -54,14 +54,13 @@ static void make_plan(const char *mode, const char *structure, uint64_t random)
 /* Every worker has exited, so all that they retired must now be adopted and released. */
 static hp_stats check_final_release(void)
 {
-    hp_stats stats;
     hp_reclaim();
-    hp_stats_get(&stats, sizeof stats);
+    hp_stats end = stats();
     uint64_t allowed = plan.mode->last == BY_NOTHING ? STALE_BLOCKS : 0;
-    if (stats.pending > allowed || stats.leaked || nodes_unreclaimed())
-        fail("never released: %lu pending, %lu leaked, %lu callbacks missing", stats.pending,
-             stats.leaked, nodes_unreclaimed());
-    return stats;
+    if (end.pending > allowed || end.leaked || nodes_unreclaimed())
+        fail("never released: %lu pending, %lu leaked, %lu callbacks missing", end.pending,
+             end.leaked, nodes_unreclaimed());
+    return end;
 }
 
 int main(int argc, char **argv)
@@ -82,10 +81,10 @@ int main(int argc, char **argv)
 
     workers_run(seed, seconds, strcmp(argv[2], "switch") == 0 ? deny_membarrier : NULL);
     uint64_t operations = workers_audit();
-    hp_stats stats = check_final_release();
+    hp_stats end = check_final_release();
     printf("operations=%lu released=%lu scans=%lu peak_pending=%lu threads=%lu stalls=%lu "
            "signals=%lu forks=%lu\n",
-           operations, stats.reclaimed, stats.scans, stats.peak_pending,
-           tally.threads + tally.visitors, tally.stalls, tally.signals, tally.forks);
+           operations, end.reclaimed, end.scans, end.peak_pending, tally.threads + tally.visitors,
+           tally.stalls, tally.signals, tally.forks);
     return 0;
 }

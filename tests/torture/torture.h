@@ -85,6 +85,7 @@ void node_recheck(const struct node *node, uint32_t serial);
 uint64_t nodes_unreclaimed(void);
 
 /* access.c */
+hp_guard *guard_new(void);
 void operate(void);
 struct node *protect(unsigned hazard, struct node *_Atomic *source);
 void hand_over(unsigned hazard, struct node *node);
@@ -97,7 +98,6 @@ void disturb_finish(void);
 /* Now and then does something slow or rude. `held`, if not NULL, must survive it. */
 void disturb(struct node *held);
 void stall(uint64_t *random);
-uint64_t now_ns(void);
 
 /* workers.c */
 void workers_run(uint64_t seed, double seconds, void (*halfway)(void));

@@ -2,6 +2,8 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "../clock.h"
+#include "../statistics.h"
 #include "torture.h"
 
 enum { SIGNAL_STACK = 128 * 1024, LAST_OPERATIONS = 16 };
@@ -63,18 +65,11 @@ static void *drain(void *worker)
     return NULL;
 }
 
-static uint64_t reclaimed(void)
-{
-    hp_stats stats;
-    hp_stats_get(&stats, sizeof stats);
-    return stats.reclaimed;
-}
-
 /* Goes on past its time until something has been released, so that no run passes idly. */
 static void supervise(uint64_t *random, double seconds)
 {
-    uint64_t end = now_ns() + (uint64_t)(seconds * 1e9), before = reclaimed();
-    while (now_ns() < end || reclaimed() == before) {
+    uint64_t end = now_ns() + (uint64_t)(seconds * 1e9), before = stats().reclaimed;
+    while (now_ns() < end || stats().reclaimed == before) {
         usleep(random_below(random, 1000));
         pthread_kill(workers[random_below(random, plan.workers)].thread,
                      random_below(random, 2) ? SIGUSR1 : SIGUSR2);
