@@ -1,6 +1,6 @@
 /* Retire lists against a model. Threads take turns to retire, protect, enter sections, reclaim and
  * exit. Each release must be one that the model allows, and hp_reclaim must leave nothing else. */
-#include "random.h"
+#include "dice.h"
 #include "support.h"
 
 enum { THREADS = 4, GUARDS = 70, BLOCKS = 1 << 14, STEPS = 6000 };
@@ -40,7 +40,7 @@ static void check_release(void *address)
     pending--;
     releases++;
     /* Never the same block again, which would ask for a later call. */
-    size_t child = random_below(8 * BLOCKS);
+    size_t child = roll(8 * BLOCKS);
     if (child < BLOCKS && child != block)
         retire_block(child);
 }
@@ -51,7 +51,7 @@ static void retire_block(size_t block)
         return;
     blocks[block].retired_at = now++;
     pending++;
-    hp_retire_sized(&blocks[block], random_below(50) ? 0 : random_below(1 << 16), check_release);
+    hp_retire_sized(&blocks[block], roll(50) ? 0 : roll(1 << 16), check_release);
 }
 
 static void name(size_t *hazard, size_t block)
@@ -63,9 +63,9 @@ static void name(size_t *hazard, size_t block)
 /* Returns a tagged pointer to a block that is not retired. */
 static void *pick(size_t *hazard)
 {
-    size_t block = random_below(BLOCKS);
+    size_t block = roll(BLOCKS);
     name(hazard, blocks[block].retired_at ? 0 : block);
-    return (void *)((uintptr_t)&blocks[*hazard] | random_below(8) | random_below(1 << 16) << 48);
+    return (void *)((uintptr_t)&blocks[*hazard] | roll(8) | roll(1 << 16) << 48);
 }
 
 static void toggle_guard(size_t i)
@@ -97,18 +97,18 @@ static void reclaim(void)
 static void take_turn(void *argument)
 {
     struct reader *self = argument;
-    unsigned choice = random_below(100), slot = random_below(HP_SLOTS);
+    unsigned choice = roll(100), slot = roll(HP_SLOTS);
     if (choice < 30) {
-        for (size_t count = random_magnitude(13); count; count--)
-            retire_block(random_below(BLOCKS));
+        for (size_t count = roll_magnitude(13); count; count--)
+            retire_block(roll(BLOCKS));
     } else if (choice < 50) {
         void *source = pick(&self->slots[slot]);
         (void)hp_protect(slot, &source);
     } else if (choice < 60) {
-        name(&self->slots[slot], self->slots[random_below(HP_SLOTS)]);
+        name(&self->slots[slot], self->slots[roll(HP_SLOTS)]);
         hp_set(slot, &blocks[self->slots[slot]]);
     } else if (choice < 80) {
-        toggle_guard(random_below(GUARDS));
+        toggle_guard(roll(GUARDS));
     } else if (choice < 83) {
         self->section = self->depth++ ? self->section : now;
         hp_read_lock();
@@ -130,13 +130,13 @@ static void end_thread(struct reader *reader)
 
 TEST(lists_release_what_the_model_allows_and_no_more)
 {
-    random_start();
+    dice_start();
     for (size_t i = 0; i < THREADS; i++)
         readers[i].actor = actor_start();
     for (int step = 0; step < STEPS; step++) {
-        struct reader *reader = &readers[random_below(1 + random_below(THREADS))];
+        struct reader *reader = &readers[roll(1 + roll(THREADS))];
         actor_do(reader->actor, take_turn, reader);
-        if (random_below(100) == 0) {
+        if (roll(100) == 0) {
             end_thread(reader);
             reader->actor = actor_start();
         }

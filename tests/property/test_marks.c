@@ -1,7 +1,7 @@
 /* The heap's side table against a list of blocks. The table never touches a block, so these are
  * mere addresses. They come and go in one place, which leaves stale sizes and index entries. */
 #include "../../shim/marks.h"
-#include "random.h"
+#include "dice.h"
 #include "support.h"
 
 enum { BLOCKS = 200, STEPS = 40000, PROBES = 8 };
@@ -25,13 +25,13 @@ static const struct model *overlapping(uintptr_t start, size_t size)
 
 static uintptr_t near(uintptr_t address, unsigned bits)
 {
-    return random_below(2) ? address + random_magnitude(bits) : address - random_magnitude(bits);
+    return roll(2) ? address + roll_magnitude(bits) : address - roll_magnitude(bits);
 }
 
 static uintptr_t near_an_edge(unsigned bits)
 {
-    const struct model *block = &blocks[random_below(BLOCKS)];
-    return near(!block->size ? CENTRE : block->start + random_below(2) * block->size, bits);
+    const struct model *block = &blocks[roll(BLOCKS)];
+    return near(!block->size ? CENTRE : block->start + roll(2) * block->size, bits);
 }
 
 static void set_mark(struct model *block, unsigned mark)
@@ -42,17 +42,15 @@ static void set_mark(struct model *block, unsigned mark)
 /* Sizes gather at powers of two, where a block changes from one index to the next. */
 static void allocate(struct model *block)
 {
-    unsigned size_class = (unsigned)(1 + random_below(HP_SMALL_CLASSES));
+    unsigned size_class = (unsigned)(1 + roll(HP_SMALL_CLASSES));
     size_t size = hp_class_size[size_class];
-    if (random_below(2)) {
-        size_class = random_below(2) ? HP_CLASS_LARGE : HP_CLASS_BORROWED;
-        size_t power = (size_t)1 << (8 + random_below(21));
-        size = hp_max(power - 128 + (random_below(2) ? random_below(256) : random_below(power)),
-                      HP_LARGE_MIN);
+    if (roll(2)) {
+        size_class = roll(2) ? HP_CLASS_LARGE : HP_CLASS_BORROWED;
+        size_t power = (size_t)1 << (8 + roll(21));
+        size = hp_max(power - 128 + (roll(2) ? roll(256) : roll(power)), HP_LARGE_MIN);
     }
-    uintptr_t start =
-        random_below(4) ? near_an_edge(12) - random_below(2) * size : near(CENTRE, 29);
-    start -= start % (HP_GRANULE << (random_below(4) ? 0 : random_below(20)));
+    uintptr_t start = roll(4) ? near_an_edge(12) - roll(2) * size : near(CENTRE, 29);
+    start -= start % (HP_GRANULE << (roll(4) ? 0 : roll(20)));
     if (overlapping(start, size))
         return;
     *block = (struct model){start, size, (uint8_t)(HP_LIVE | size_class)};
@@ -68,7 +66,7 @@ static void advance(struct model *block)
 {
     unsigned state = block->mark & HP_STATE, rest = block->mark - state;
     if (state == HP_LIVE) {
-        set_mark(block, (random_below(2) ? HP_FREED : HP_PINNED) | rest);
+        set_mark(block, (roll(2) ? HP_FREED : HP_PINNED) | rest);
         return;
     }
     assert_int_equal(hp_mark_take(hp_mark_at((void *)block->start), HP_RELEASED),
@@ -94,16 +92,16 @@ static bool check(uintptr_t address)
 TEST(every_address_resolves_to_the_block_that_holds_it)
 {
     size_t hits = 0;
-    random_start();
+    dice_start();
     for (int step = 0; step < STEPS; step++) {
-        struct model *block = &blocks[random_below(BLOCKS)];
+        struct model *block = &blocks[roll(BLOCKS)];
         if (block->size)
             advance(block);
         else
             allocate(block);
         for (int probe = 0; probe < PROBES; probe++) {
             hits += check(near_an_edge(probe % 2 ? 12 : 28));
-            check(block->start + random_below(block->size + 1));
+            check(block->start + roll(block->size + 1));
         }
     }
     assert_in_range(hits, STEPS, (PROBES - 1) * STEPS);

@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #include "../../shim/pool.h"
-#include "random.h"
+#include "dice.h"
 #include "support.h"
 
 /* The model knows of no hazard but slots. */
@@ -53,12 +53,11 @@ static void take_back(void *block, void *context)
 
 static void register_pool(struct model *model)
 {
-    const struct model *neighbour = &pools[random_below(POOLS)];
-    size_t block_size = 1 + random_magnitude(10), length = block_size + random_magnitude(14);
-    size_t whole = length - length % block_size, base = random_below(AREA);
-    if (random_below(2)) /* touching, or one byte off either way */
-        base =
-            neighbour->base + (random_below(2) ? neighbour->length : -whole) + random_below(3) - 1;
+    const struct model *neighbour = &pools[roll(POOLS)];
+    size_t block_size = 1 + roll_magnitude(10), length = block_size + roll_magnitude(14);
+    size_t whole = length - length % block_size, base = roll(AREA);
+    if (roll(2)) /* touching, or one byte off either way */
+        base = neighbour->base + (roll(2) ? neighbour->length : -whole) + roll(3) - 1;
     if (base - 1 >= AREA - 1 || base + length >= AREA)
         return;
     hp_pool *pool = hp_pool_register("model", area + base, length, block_size, take_back, model);
@@ -100,8 +99,8 @@ static void reclaim(void)
 
 static void use(struct model *model)
 {
-    size_t choice = random_below(100), slot = random_below(HP_SLOTS);
-    size_t offset = model->base + random_below(model->length), start = start_of(model, offset);
+    size_t choice = roll(100), slot = roll(HP_SLOTS);
+    size_t offset = model->base + roll(model->length), start = start_of(model, offset);
     if (choice < 3) {
         destroy_pool(model);
     } else if (choice < 6) {
@@ -112,7 +111,7 @@ static void use(struct model *model)
     } else if (!freed[start]) {
         if (choice < 40) {
             slots[slot] = offset;
-            hp_set((unsigned)slot, (void *)((uintptr_t)area + offset + (random_below(4) << 62)));
+            hp_set((unsigned)slot, (void *)((uintptr_t)area + offset + (roll(4) << 62)));
         }
         if (choice >= 30) {
             freed[start] = true;
@@ -124,15 +123,15 @@ static void use(struct model *model)
 TEST(pools_find_and_release_what_the_model_says)
 {
     area = (char *)new_blocks(AREA / sizeof(struct block));
-    random_start();
+    dice_start();
     for (int step = 0; step < STEPS; step++) {
-        struct model *model = &pools[random_below(POOLS)];
+        struct model *model = &pools[roll(POOLS)];
         if (model->pool)
             use(model);
         else
             register_pool(model);
-        look_up(random_below(AREA));
-        look_up((model->base + random_below(2) * model->length - random_below(2)) % AREA);
+        look_up(roll(AREA));
+        look_up((model->base + roll(2) * model->length - roll(2)) % AREA);
     }
     assert_true(releases > STEPS / 4);
 }

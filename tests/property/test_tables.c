@@ -1,9 +1,9 @@
 /* The set of addresses and the side table, each against a plain array. */
 #include <string.h>
 
+#include "dice.h"
 #include "map.h"
 #include "os.h"
-#include "random.h"
 #include "set.h"
 #include "support.h"
 
@@ -19,12 +19,12 @@ TEST(the_set_agrees_with_an_array)
 {
     static struct hp_set set;
     static bool model[UNIVERSE];
-    random_start();
+    dice_start();
     for (int round = 0; round < 300; round++) {
-        unsigned shift = random_below(48 - 12 + 1);
+        unsigned shift = roll(48 - 12 + 1);
         size_t count = 0;
-        for (size_t steps = random_magnitude(13); steps; steps--) {
-            size_t index = random_below(UNIVERSE);
+        for (size_t steps = roll_magnitude(13); steps; steps--) {
+            size_t index = roll(UNIVERSE);
             assert_int_equal(hp_set_add(&set, address_of(index, shift)),
                              model[index] ? HP_SET_PRESENT : HP_SET_ADDED);
             count += !model[index];
@@ -53,7 +53,7 @@ TEST(no_key_comes_back_when_the_eras_wrap)
 
 static hp_mark *mark_of(struct hp_map *map, uintptr_t granule)
 {
-    uintptr_t address = granule * HP_GRANULE + random_below(HP_GRANULE);
+    uintptr_t address = granule * HP_GRANULE + roll(HP_GRANULE);
     return hp_map_ensure(map, address, 0) + hp_map_index(address);
 }
 
@@ -64,18 +64,18 @@ TEST(the_side_table_has_one_mark_for_each_granule)
     static uintptr_t granules[UNIVERSE];
     static uint8_t model[UNIVERSE];
     struct hp_map *map = hp_os_map(sizeof *map);
-    random_start();
+    dice_start();
     for (size_t border = 0; border < BORDERS; border++) {
-        size_t region = border * (HP_REGIONS / BORDERS) + (border ? random_below(1000) : 0);
+        size_t region = border * (HP_REGIONS / BORDERS) + (border ? roll(1000) : 0);
         assert_null(hp_map_region(map, region * HP_REGION_BYTES));
         for (size_t i = 0; i < SPAN; i++)
             granules[border * SPAN + i] =
                 (region * HP_REGION_MARKS + i - SPAN / 2) % (HP_REGIONS * HP_REGION_MARKS);
     }
     for (int step = 0; step < 100000; step++) {
-        size_t index = random_below(UNIVERSE);
+        size_t index = roll(UNIVERSE);
         assert_int_equal(*mark_of(map, granules[index]), model[index]);
-        *mark_of(map, granules[index]) = model[index] = random_below(256);
+        *mark_of(map, granules[index]) = model[index] = roll(256);
     }
 }
 

@@ -1,11 +1,10 @@
 /* The hooks of a library that is built with HP_INJECT: random delays at its racy points. They run
  * inside free() and in signal handlers, so they call nothing that the shim interposes. */
-#include <stdlib.h>
 #include <sys/syscall.h>
 #include <time.h>
 
+#include "../random.h"
 #include "arch.h"
-#include "random.h"
 
 static uint64_t seed;
 static unsigned rarity; /* one point in this many delays; none does before the constructor */
@@ -14,8 +13,7 @@ static HP_TLS uint64_t state;
 
 __attribute__((constructor)) static void read_seed(void)
 {
-    const char *text = getenv("TORTURE_SEED");
-    seed = mix(text ? strtoull(text, NULL, 0) : 0);
+    seed = mix(seed_from("TORTURE_SEED", 0));
     rarity = 4u << random_below(&seed, 6);
 }
 

@@ -65,8 +65,7 @@ static hp_stats check_final_release(void)
 
 int main(int argc, char **argv)
 {
-    const char *seed_text = getenv("TORTURE_SEED");
-    uint64_t seed = seed_text ? strtoull(seed_text, NULL, 0) : 0;
+    uint64_t seed = seed_from("TORTURE_SEED", 0);
     double seconds = argc == 5 ? strtod(argv[4], NULL) : 0;
     if (seconds > 0)
         make_plan(argv[1], argv[3], seed);

@@ -5,8 +5,8 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "../random.h"
 #include "hp.h"
-#include "random.h"
 
 enum { MAX_WORKERS = 12, LEVELS = 5, HAZARDS = 2 * LEVELS + 4, MAX_KEYS = 256 };
 

@@ -1,8 +1,15 @@
-/* Seeded random numbers (SplitMix64). Safe in a signal handler. */
-#ifndef TORTURE_RANDOM_H
-#define TORTURE_RANDOM_H
+/* Seeded random numbers (SplitMix64). Drawing one is safe in a signal handler. */
+#ifndef TESTS_RANDOM_H
+#define TESTS_RANDOM_H
 
 #include <stdint.h>
+#include <stdlib.h>
+
+static inline uint64_t seed_from(const char *variable, uint64_t otherwise)
+{
+    const char *text = getenv(variable);
+    return text ? strtoull(text, NULL, 0) : otherwise;
+}
 
 static inline uint64_t mix(uint64_t x)
 {
