@@ -2,6 +2,8 @@
 enable_language(CXX)
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_CXX_STANDARD 17)
+find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
+include(Functions.cmake)
 
 # The acceptance programs know nothing of the project, and are built as their headers say.
 foreach(name naive held host)

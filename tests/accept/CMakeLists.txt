@@ -20,11 +20,7 @@ foreach(structure stack queue list)
 endforeach()
 
 foreach(program held host)
-    file(STRINGS ../workloads/${program}.c cases REGEX "^ +{\"[a-z-]+\",")
-    if(NOT cases)
-        message(FATAL_ERROR "No case was found in ${program}.c")
-    endif()
-    list(TRANSFORM cases REPLACE "^ +{\"([a-z-]+).*" "\\1")
+    hp_workload_cases(cases ${program})
     foreach(case ${cases})
         accept(${program}.${case} "${preload}" ${program} ${case})
         # Most have two busy threads and a deadline.

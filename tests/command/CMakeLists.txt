@@ -1,5 +1,4 @@
 # Black-box tests of the hpshim command, and the fuzzer for its dump reader.
-find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 find_path(JANSSON_INCLUDE_DIR jansson.h REQUIRED)
 
 add_executable(command-jansson-abi jansson_abi.c)

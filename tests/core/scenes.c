@@ -1,11 +1,12 @@
 /* The test program's entry point, and the way in which it runs itself again. */
+#include "scenes.h"
+
 #include <spawn.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 
 #include "../children.h"
-#include "support.h"
 
 enum { DEADLINE_SECONDS = 100 };
 

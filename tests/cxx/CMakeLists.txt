@@ -1,5 +1,4 @@
 # The public headers, with gcc and with clang.
-find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 
 foreach(name hazard_pointer rcu)
     add_executable(cxx-${name} ${name}.cpp)

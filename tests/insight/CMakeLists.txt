@@ -1,6 +1,5 @@
 # Black-box tests of what the library tells users: live dumps, holders, sites, pools by origin and
 # check mode.
-find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 
 add_compile_options(-g -fno-builtin -fno-sanitize=all -U_FORTIFY_SOURCE)
 add_link_options(-fno-sanitize=all)

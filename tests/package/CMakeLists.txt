@@ -1,6 +1,5 @@
 # The libraries as they are shipped: unloading, exports, the installed tree and the manual.
 # try-install has slower modes, which ctest does not run.
-find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 
 function(add_package_test name)
     add_test(NAME package.${name} COMMAND ${ARGN})

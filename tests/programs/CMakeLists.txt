@@ -1,5 +1,4 @@
 # The quick ones among the real programs; tests/programs/run runs them all.
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
 foreach(name bash g++ git jemalloc python sort sqlite xz)
     add_test(NAME programs.${name} COMMAND Python3::Interpreter

@@ -9,7 +9,7 @@ add_link_options(-fno-sanitize=all)
 add_compile_definitions(_GNU_SOURCE)
 include_directories(. ${PROJECT_SOURCE_DIR}/include)
 
-add_library(shim-harness OBJECT harness.c support.c victim.c)
+add_library(shim-harness OBJECT checked.c churn.c elsewhere.c harness.c observe.c victim.c)
 target_compile_definitions(shim-harness PRIVATE
     LIBRARY_PATH="$<TARGET_FILE_DIR:hpshim>:${CMAKE_CURRENT_BINARY_DIR}")
 add_custom_target(shim-tests)

@@ -1,4 +1,4 @@
-/* What cases share: threads, load on the allocator, and views of the process. */
+/* The helpers that any case may call. */
 #ifndef SUPPORT_H
 #define SUPPORT_H
 
@@ -25,6 +25,7 @@ extern "C" {
 /* Enough frees to fill several batches. */
 enum { BATCHES = 100000 };
 
+/* elsewhere.c */
 pthread_t spawn(void (*body)(void));
 pthread_t spawn_with(void (*body)(void), const pthread_attr_t *attributes);
 void *join(pthread_t thread);
@@ -36,17 +37,21 @@ void expect_success(pid_t child);
 /* restart() replaces the process with a new run of the same case, in which restarted() holds. */
 bool restarted(void);
 void restart(void);
+void wipe_stack(void);
 
+/* churn.c */
 void churn(long blocks);
 void churn_a_little(void);
 /* Runs `body` while another thread allocates and frees. */
 void beside_churn(void (*body)(void));
-void wipe_stack(void);
+
+/* checked.c */
 void *map(size_t size);
 void handle(int number, void (*handler)(int), int flags);
 void *symbol(const char *library, int flags, const char *name);
-double seconds(void);
 
+/* observe.c */
+double seconds(void);
 /* A number in /proc/thread-self/status. */
 unsigned long status_field(const char *name, int base);
 size_t peak_rss(void);

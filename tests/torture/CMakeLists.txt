@@ -4,9 +4,7 @@ function(torture_inject target)
     target_compile_definitions(${target} PRIVATE HP_INJECT)
 endfunction()
 
-get_target_property(core_sources hp-core SOURCES)
-add_library(torture-core STATIC ${core_sources} ${hpshim_SOURCE_DIR}/core/libhp.c)
-hp_library_options(torture-core)
+hp_add_core_copy(torture-core)
 torture_inject(torture-core)
 
 add_executable(torture access.c disturb.c main.c oracle.c sequences.c sets.c workers.c)

@@ -1,67 +1,12 @@
-/* Counted blocks, and threads that act on command. */
-#include "support.h"
+/* Threads that act on command. */
+#include "actors.h"
 
 #include <errno.h>
-#include <sys/mman.h>
+#include <stdlib.h>
 #include <time.h>
 
+#include "../check.h"
 #include "os.h"
-
-struct block *new_blocks(size_t count)
-{
-    void *blocks = mmap(NULL, count * sizeof(struct block), PROT_READ | PROT_WRITE,
-                        MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    CHECK(blocks != MAP_FAILED);
-    return blocks;
-}
-
-void release(void *block)
-{
-    ((struct block *)block)->releases++;
-}
-
-void retire(void *block)
-{
-    hp_retire(block, release);
-}
-
-void retire_all(struct block *blocks, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        retire(&blocks[i]);
-}
-
-size_t released(const struct block *blocks, size_t count)
-{
-    size_t total = 0;
-    for (size_t i = 0; i < count; i++)
-        total += blocks[i].releases == 1;
-    return total;
-}
-
-bool survives(const struct block *block)
-{
-    hp_reclaim();
-    CHECK(block->releases <= 1);
-    return !block->releases;
-}
-
-void hold(void *block)
-{
-    (void)hp_protect(0, &block);
-}
-
-void lock(void *unused)
-{
-    (void)unused;
-    hp_read_lock();
-}
-
-void unlock(void *unused)
-{
-    (void)unused;
-    hp_read_unlock();
-}
 
 static void *act(void *argument)
 {
@@ -122,4 +67,21 @@ void in_new_thread(void (*action)(void *argument), void *argument)
     struct actor *actor = actor_start();
     actor_do(actor, action, argument);
     actor_stop(actor);
+}
+
+void hold(void *block)
+{
+    (void)hp_protect(0, &block);
+}
+
+void lock(void *unused)
+{
+    (void)unused;
+    hp_read_lock();
+}
+
+void unlock(void *unused)
+{
+    (void)unused;
+    hp_read_unlock();
 }
