@@ -24,6 +24,7 @@ function(add_command_test name)
     add_test(NAME command.${name}
         COMMAND Python3::Interpreter -B "${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py")
     set(environment
+        "PYTHONPATH=${PROJECT_SOURCE_DIR}/tests"
         "HPSHIM=$<TARGET_FILE:hpshim-command>"
         "MARKER=$<TARGET_FILE:command-marker>"
         "STAND_IN=$<TARGET_FILE:command-stand-in>"

@@ -4,12 +4,11 @@ import json
 import os
 import re
 import subprocess
-import tempfile
-import unittest
 from pathlib import Path
 from typing import Any, Union
 
 from dumps import Json
+from scratch import ScratchTest
 
 HERE = Path(__file__).parent
 HPSHIM = os.environ["HPSHIM"]
@@ -27,21 +26,12 @@ def own_backtrace() -> tuple[list[Json], int]:
     return json.loads(subprocess.check_output([os.environ["STAND_IN"]])), line
 
 
-class CommandTest(unittest.TestCase):
+class CommandTest(ScratchTest):
     def setUp(self) -> None:
-        directory = tempfile.TemporaryDirectory(prefix="hpshim-test-")
-        self.addCleanup(directory.cleanup)
-        self.directory = Path(directory.name).resolve()
+        super().setUp()
         self.command: list[Argument] = [HPSHIM]
         self.environment = {"PATH": os.environ["PATH"], "HOME": str(self.directory),
                             "TMPDIR": str(self.directory)}
-
-    def write(self, name: str, content: bytes, mode: int = 0o644) -> Path:
-        path = self.directory / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-        path.chmod(mode)
-        return path
 
     def hpshim(self, *arguments: Argument, status: int = 0, stdin: str = "") -> Result:
         """Also fails if the output is not UTF-8."""

@@ -26,7 +26,7 @@ target_compile_options(insight-maker PRIVATE -O2)
 foreach(name live holders origins check)
     add_test(NAME insight.${name}
         COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py)
-    set_tests_properties(insight.${name} PROPERTIES TIMEOUT 300
-        ENVIRONMENT "BUILD=${PROJECT_BINARY_DIR};CC=${CMAKE_C_COMPILER}")
+    set_tests_properties(insight.${name} PROPERTIES TIMEOUT 300 ENVIRONMENT
+        "PYTHONPATH=${PROJECT_SOURCE_DIR}/tests;BUILD=${PROJECT_BINARY_DIR};CC=${CMAKE_C_COMPILER}")
 endforeach()
 set_tests_properties(insight.check PROPERTIES PROCESSORS 2)

@@ -3,10 +3,10 @@
 import json
 import os
 import subprocess
-import tempfile
 import time
-import unittest
 from pathlib import Path
+
+from scratch import ScratchTest
 
 BUILD = Path(os.environ["BUILD"])
 HERE = BUILD / "tests/insight"
@@ -17,11 +17,9 @@ def functions(backtrace):
     return [frame.get("function") for frame in backtrace]
 
 
-class InsightTest(unittest.TestCase):
+class InsightTest(ScratchTest):
     def setUp(self):
-        directory = tempfile.TemporaryDirectory(prefix="hpshim-test-")
-        self.addCleanup(directory.cleanup)
-        self.directory = Path(directory.name)
+        super().setUp()
         self.path = self.directory / "run.jsonl"
 
     def start(self, program, *arguments, **settings):
@@ -58,5 +56,5 @@ class InsightTest(unittest.TestCase):
 
     def without_libunwind(self):
         """A library path on which libunwind is a file that cannot be loaded."""
-        (self.directory / f"libunwind-{os.uname().machine}.so.8").write_text("not a library" * 99)
+        self.write(f"libunwind-{os.uname().machine}.so.8", b"not a library" * 99)
         return self.directory

@@ -23,6 +23,12 @@ class Check(InsightTest):
     def places(self, *command, **settings):
         return [place(finding) for finding in self.findings(*command, **settings)]
 
+    def compile(self, name, source, *flags):
+        path = self.directory / name
+        subprocess.run([os.environ["CC"], "-xc", "-", "-o", path, *flags], input=source, text=True,
+                       check=True)
+        return path
+
     def test_each_place_once_with_a_count_and_three_backtraces(self):
         findings = self.findings("touches", "three_places")
         self.assertEqual([(place(finding), finding["access"], finding["count"], finding["size"])
@@ -56,9 +62,7 @@ class Check(InsightTest):
     def test_an_access_in_the_destructor_of_a_library(self):
         source = ("#include <stdlib.h>\n__attribute__((destructor)) static void down(void)"
                   "{ volatile char *p = malloc(8); free((void *)p); *p; }")
-        library = self.directory / "libdown.so"
-        subprocess.run([os.environ["CC"], "-xc", "-", "-w", "-shared", "-fPIC", "-o", library],
-                       input=source, text=True, check=True)
+        library = self.compile("libdown.so", source, "-w", "-shared", "-fPIC")
         preload = f"{BUILD / 'libhpshim.so'} {library}"
         self.assertEqual(self.places("touches", "covered", LD_PRELOAD=preload), ["down"])
 
@@ -106,11 +110,9 @@ class Check(InsightTest):
     def example(self, name, old="", new=""):
         text = (EXAMPLES / f"{name}.c").read_text()
         self.assertIn(old, text)
-        program = self.directory / name
-        subprocess.run([os.environ["CC"], "-xc", "-", "-O2", "-g", "-fno-inline", "-o", program,
-                        f"-I{EXAMPLES}", f"-I{SOURCE}/include", f"-L{BUILD}", "-lhpshim",
-                        f"-Wl,-rpath,{BUILD}"], input=text.replace(old, new), text=True, check=True)
-        return program
+        return self.compile(name, text.replace(old, new), "-O2", "-g", "-fno-inline",
+                            f"-I{EXAMPLES}", f"-I{SOURCE}/include", f"-L{BUILD}", "-lhpshim",
+                            f"-Wl,-rpath,{BUILD}")
 
     def test_annotated_examples_are_silent(self):
         for name in ("stack", "queue", "list"):
