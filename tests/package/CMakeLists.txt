@@ -18,6 +18,7 @@ foreach(library hp hp-static)
         $<TARGET_FILE:package-unload> $<TARGET_FILE:package-reader-${library}>)
 endforeach()
 
+add_package_test(manual Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/manual.py)
 add_package_test(snippets Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/snippets.py
     ${CMAKE_C_COMPILER} ${CMAKE_CXX_COMPILER})
 
@@ -28,7 +29,7 @@ if(NOT CMAKE_C_FLAGS MATCHES "-fsanitize|--coverage")
             env LD_PRELOAD=$<TARGET_FILE:hpshim> HP_POISON=1
             $<TARGET_FILE:package-unload> $<TARGET_FILE:package-reader-${library}>)
     endforeach()
-    add_package_test(exports Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/exports.py
+    add_package_test(exports Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/exports.py
         $<TARGET_FILE:hp> $<TARGET_FILE:hp-static> $<TARGET_FILE:hpshim> ${CMAKE_CXX_COMPILER})
     add_package_test(install ${CMAKE_CURRENT_SOURCE_DIR}/try-install build ${PROJECT_BINARY_DIR})
 endif()
