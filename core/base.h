@@ -55,6 +55,12 @@ static inline size_t hp_max(size_t a, size_t b)
     return a > b ? a : b;
 }
 
+/* a - b, or 0 if that would be negative. */
+static inline size_t hp_less(size_t a, size_t b)
+{
+    return a - hp_min(a, b);
+}
+
 /* `unit` is a power of two. */
 static inline size_t hp_round_up(size_t value, size_t unit)
 {

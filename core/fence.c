@@ -45,7 +45,7 @@ void hp_fence_join(struct hp_thread *thread)
         return;
     __atomic_store_n(&thread->abi.slow, HP_ABI_SLOW, __ATOMIC_RELAXED);
     slow_down(thread->abi.guards, HP_ABI_GUARDS);
-    for (struct hp_guard_page *page = atomic_load(&thread->guard_pages); page; page = page->next)
+    HP_FOR_EACH_GUARD_PAGE (page, thread)
         slow_down(page->guards, HP_PAGE_GUARDS);
 }
 

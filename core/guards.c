@@ -74,6 +74,6 @@ static void forget(hp_guard *guards, size_t count)
 void hp_guards_forget(struct hp_thread *thread)
 {
     forget(thread->abi.guards, HP_ABI_GUARDS);
-    for (struct hp_guard_page *page = hp_load(&thread->guard_pages); page; page = page->next)
+    HP_FOR_EACH_GUARD_PAGE (page, thread)
         forget(page->guards, HP_PAGE_GUARDS);
 }

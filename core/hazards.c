@@ -38,7 +38,7 @@ static void visit_all(const struct hp_thread *thread, bool copies, struct walk w
         visit_hazard(&walk, copies ? &thread->slot_copies[i] : &thread->abi.slots[i]);
     for (size_t i = 0; i < HP_ABI_GUARDS; i++)
         visit_hazard(&walk, copies ? &thread->guard_copies[i] : &thread->abi.guards[i].block);
-    for (struct hp_guard_page *page = hp_acquire(&thread->guard_pages); page; page = page->next)
+    HP_FOR_EACH_GUARD_PAGE (page, thread)
         for (size_t i = 0; i < HP_PAGE_GUARDS; i++)
             visit_hazard(&walk, copies ? &page->copies[i] : &page->guards[i].block);
 }
@@ -94,7 +94,7 @@ void hp_hazards_report(struct hp_thread *self)
     hp_race_point();
     for (size_t i = 0; i < HP_ABI_GUARDS; i++)
         copy(&self->guard_copies[i], &self->abi.guards[i].block);
-    for (struct hp_guard_page *page = hp_load(&self->guard_pages); page; page = page->next)
+    HP_FOR_EACH_GUARD_PAGE (page, self)
         for (size_t i = 0; i < HP_PAGE_GUARDS; i++)
             copy(&page->copies[i], &page->guards[i].block);
     __atomic_store_n(&self->abi.reported, now, __ATOMIC_RELEASE);

@@ -6,6 +6,7 @@
 #include "core.h"
 #include "dump.h"
 #include "live.h"
+#include "loader.h"
 #include "message.h"
 #include "options.h"
 
@@ -30,9 +31,7 @@ static void start(void)
                       "; upgrade it");
         return;
     }
-    /* The first call takes the message, and the second frees it. */
-    dlerror();
-    dlerror();
+    hp_loader_forget_error();
     hp_options_load();
     hp_core_start(&host);
     pthread_atfork(NULL, NULL, in_child);

@@ -167,7 +167,7 @@ static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now)
 bool hp_list_adopt_idle(struct hp_list *own)
 {
     uint64_t now = hp_clock_read();
-    size_t room = hp_batch_blocks() - hp_min(own->kept, hp_batch_blocks()), adopted = 0;
+    size_t room = hp_less(hp_batch_blocks(), own->kept), adopted = 0;
     HP_FOR_EACH_LIST (list, own->queue) {
         size_t pending = list == own ? 0 : hp_list_pending(list);
         if (pending && (!adopted || adopted + pending <= room) &&

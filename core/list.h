@@ -121,6 +121,8 @@ extern HP_HIDDEN _Atomic unsigned hp_generation; /* of new chunks; hp_barrier fl
     for (struct hp_queue *queue = hp_acquire(&hp_queues); queue; queue = queue->next)
 #define HP_FOR_EACH_LIST(list, queue)                                                              \
     for (struct hp_list *list = hp_acquire(&(queue)->lists); list; list = list->next)
+#define HP_FOR_EACH_OWN_LIST(list, thread)                                                         \
+    for (struct hp_list *list = hp_acquire(&(thread)->lists); list; list = list->sibling)
 
 /* Opens a queue that is zeroed, or closed and empty. Its memory is never given back. */
 void hp_queue_open(struct hp_queue *queue, const struct hp_queue_kind *kind, const char *name,

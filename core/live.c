@@ -27,11 +27,6 @@ static atomic_bool requested, stopping;
 static pthread_t writer, keeper;
 static _Atomic pid_t process; /* that the thread runs in */
 
-static struct timespec timespec_of(uint64_t ns)
-{
-    return (struct timespec){(time_t)(ns / HP_SECOND), (long)(ns % HP_SECOND)};
-}
-
 /* A process whose main thread has called pthread_exit ends with its last thread. */
 static bool is_last_thread(void)
 {
@@ -54,7 +49,7 @@ static void *run(void *unused)
         hp_self->ours = true;
     hp_os_leave_descriptors(hp_dump_descriptor());
     while (!is_last_thread()) {
-        struct timespec until = timespec_of(hp_min(due, hp_os_now() + LONGEST_SLEEP));
+        struct timespec until = hp_os_timespec(hp_min(due, hp_os_now() + LONGEST_SLEEP));
         sem_clockwait(&wake, CLOCK_MONOTONIC, &until);
         if (atomic_exchange(&requested, false))
             dump("signal");
@@ -91,8 +86,8 @@ void hp_live_start(void)
     if (!hp_options.stats_interval && !hp_options.stats_signal)
         return;
     /* The thread takes glibc's two signals and the one for dumps, and none of the program's. */
-    uint64_t taken = HP_SIGNAL_BIT(HP_SIGSETXID - 1) | HP_SIGNAL_BIT(HP_SIGSETXID) |
-                     (hp_options.stats_signal ? HP_SIGNAL_BIT(hp_options.stats_signal) : 0);
+    uint64_t taken =
+        HP_GLIBC_SIGNALS | (hp_options.stats_signal ? HP_SIGNAL_BIT(hp_options.stats_signal) : 0);
     sem_init(&wake, 0, 0);
     hp_store(&stopping, false);
     uint64_t mask = hp_os_sigmask(SIG_SETMASK, ~taken);
@@ -111,7 +106,7 @@ void hp_live_stop(void)
         return;
     sem_post(&wake);
     /* It may be writing to a pipe that nobody reads. */
-    struct timespec until = timespec_of(hp_os_wall_time() + 2 * HP_SECOND);
+    struct timespec until = hp_os_timespec(hp_os_wall_time() + 2 * HP_SECOND);
     pthread_timedjoin_np(keeper, NULL, &until);
 }
 
@@ -121,8 +116,8 @@ bool hp_live_wants(int number)
                               HP_SIGNAL_BIT(SIGURG) | HP_SIGNAL_BIT(SIGWINCH) |
                               HP_SIGNAL_BIT(SIGTSTP) | HP_SIGNAL_BIT(SIGTTIN) |
                               HP_SIGNAL_BIT(SIGTTOU);
-    const uint64_t out_of_reach = HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP) |
-                                  HP_SIGNAL_BIT(HP_SIGSETXID - 1) | HP_SIGNAL_BIT(HP_SIGSETXID);
+    const uint64_t out_of_reach =
+        HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP) | HP_GLIBC_SIGNALS;
     return hp_options.stats[0] && number > 0 && number < NSIG && number != hp_options.signal &&
            (number == hp_options.stats_signal ||
             !((harmless | out_of_reach) & HP_SIGNAL_BIT(number)));

@@ -15,7 +15,7 @@
 typedef _Atomic uint8_t hp_mark;
 
 struct hp_map {
-    hp_mark *_Atomic regions[HP_REGIONS];
+    void *_Atomic regions[HP_REGIONS];
 };
 
 /* The marks of the region around `address`, or NULL. Addresses that differ only above

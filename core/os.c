@@ -28,6 +28,17 @@ void *hp_os_map(size_t size)
     return (void *)base;
 }
 
+void *hp_os_map_once(void *_Atomic *place, size_t size)
+{
+    void *seen = hp_acquire(place), *fresh = seen ? NULL : hp_os_map(size);
+    if (!fresh)
+        return seen;
+    if (atomic_compare_exchange_strong(place, &seen, fresh))
+        return fresh;
+    hp_os_unmap(fresh, size);
+    return seen;
+}
+
 void hp_os_unmap(void *base, size_t size)
 {
     hp_sanitizer_release(&address_space);
@@ -37,6 +48,11 @@ void hp_os_unmap(void *base, size_t size)
 bool hp_os_zero(void *base, size_t size)
 {
     return hp_syscall(SYS_madvise, base, size, MADV_DONTNEED) == 0;
+}
+
+void hp_os_wipe_on_fork(void *base, size_t size)
+{
+    hp_syscall(SYS_madvise, base, size, MADV_WIPEONFORK);
 }
 
 size_t hp_os_page_size(void)
@@ -129,7 +145,7 @@ void hp_os_yield(void)
 
 void hp_os_sleep(uint64_t ns)
 {
-    struct timespec time = {(time_t)(ns / HP_SECOND), (long)(ns % HP_SECOND)};
+    struct timespec time = hp_os_timespec(ns);
     hp_syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &time);
 }
 

@@ -16,9 +16,13 @@
 
 /* Zeroed pages, or NULL. */
 void *hp_os_map(size_t size);
+/* Maps `*place` unless some thread has, and returns what stands there then. */
+void *hp_os_map_once(void *_Atomic *place, size_t size);
 void hp_os_unmap(void *base, size_t size);
 /* Makes whole private anonymous pages read as zero, without touching them. */
 bool hp_os_zero(void *base, size_t size);
+/* Makes them read as zero in the child of every fork. */
+void hp_os_wipe_on_fork(void *base, size_t size);
 bool hp_os_mapped(uintptr_t address);
 bool hp_os_readable(uintptr_t address);
 /* Copies memory that may vanish meanwhile. Returns the number of bytes copied, or -errno. */
@@ -34,6 +38,11 @@ HP_HIDDEN void hp_os_call_on(void (*function)(void *), void *argument, void *sta
 bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
 
 /* Time, in nanoseconds. */
+
+static inline struct timespec hp_os_timespec(uint64_t ns)
+{
+    return (struct timespec){(time_t)(ns / HP_SECOND), (long)(ns % HP_SECOND)};
+}
 
 uint64_t hp_os_now(void);
 uint64_t hp_os_wall_time(void);
@@ -77,8 +86,10 @@ bool hp_os_list_tasks(void (*visit)(pid_t tid));
 /* Signals. A mask has bit n-1 for signal n. */
 
 #define HP_SIGNAL_BIT(number) (UINT64_C(1) << ((number)-1))
-/* The signal that glibc sends to every thread for setuid(). libc lets no program block it. */
+/* glibc's signals for pthread_cancel() and setuid(). It lets no program block them. */
+#define HP_SIGCANCEL 32
 #define HP_SIGSETXID 33
+#define HP_GLIBC_SIGNALS (HP_SIGNAL_BIT(HP_SIGCANCEL) | HP_SIGNAL_BIT(HP_SIGSETXID))
 
 /* SA_ONSTACK, because Go runs its code on stacks that have no room for a signal frame. */
 #define HP_HANDLER_FLAGS (SA_SIGINFO | SA_RESTART | SA_ONSTACK)
@@ -92,9 +103,28 @@ struct hp_sigaction {
     uint64_t mask;
 };
 
+/* False for SIG_DFL and SIG_IGN. */
+static inline bool hp_os_is_function(hp_handler handler)
+{
+    return (uintptr_t)handler > (uintptr_t)SIG_IGN;
+}
+
+/* The kernel uses only this much of libc's set. */
+static inline uint64_t hp_os_mask_of(const sigset_t *set)
+{
+    return set->__val[0];
+}
+
+static inline void hp_os_put_mask(sigset_t *set, uint64_t mask)
+{
+    set->__val[0] = mask;
+}
+
 /* Returns the previous mask. */
 uint64_t hp_os_sigmask(int how, uint64_t mask);
 uint64_t hp_os_sigpending(void);
+/* Takes a pending signal of `mask` without running its handler. `info` may be NULL. */
+bool hp_os_take_signal(uint64_t mask, siginfo_t *info);
 bool hp_os_get_action(int number, struct hp_sigaction *action);
 bool hp_os_set_action(int number, struct hp_sigaction action);
 /* Sends a signal with si_code SI_QUEUE and `value`. */

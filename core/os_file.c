@@ -95,7 +95,7 @@ int hp_os_write(int fd, const char *data, size_t size)
     ours &= ~hp_os_sigpending();
     int result = write_all(fd, data, size);
     if (result == -EPIPE || result == -EFBIG)
-        hp_syscall(SYS_rt_sigtimedwait, &ours, 0, &(struct timespec){0}, sizeof ours);
+        hp_os_take_signal(ours, NULL);
     hp_os_sigmask(SIG_SETMASK, mask);
     return result;
 }

@@ -126,6 +126,11 @@ uint64_t hp_os_sigpending(void)
     return pending;
 }
 
+bool hp_os_take_signal(uint64_t mask, siginfo_t *info)
+{
+    return hp_syscall(SYS_rt_sigtimedwait, &mask, info, &(struct timespec){0}, sizeof mask) > 0;
+}
+
 bool hp_os_get_action(int number, struct hp_sigaction *action)
 {
     *action = (struct hp_sigaction){0};

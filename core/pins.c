@@ -51,8 +51,7 @@ struct hp_pins hp_pins_of(const struct hp_thread *thread)
     uint64_t section = __atomic_load_n(&thread->abi.section, __ATOMIC_RELAXED);
     if (section && section < hp_clock_read()) {
         size_t pending = hp_stats_of_process().pending;
-        hp_pins_add(&pins,
-                    (struct hp_pin){0, pending - hp_min(pending, pins.total), HP_VIA_SECTION});
+        hp_pins_add(&pins, (struct hp_pin){0, hp_less(pending, pins.total), HP_VIA_SECTION});
     }
     return pins;
 }

@@ -56,8 +56,7 @@ size_t hp_batch_charge(const struct hp_queue *queue)
 static void begin_batch(struct hp_list *list)
 {
     size_t batch = hp_batch_charge(list->queue);
-    size_t stored = hp_load(&list->stored);
-    size_t left = (stored - hp_min(stored, list->unswept)) * HP_MIN_CHARGE;
+    size_t left = hp_less(hp_load(&list->stored), list->unswept) * HP_MIN_CHARGE;
     size_t counted = list->queue->gate ? 0 : hp_min(left, batch);
     list->batch_left = (ptrdiff_t)hp_max(batch - counted, left / 8);
 }
@@ -91,7 +90,7 @@ static void settle_budget(struct hp_list *list)
 static void grant_budget(struct hp_list *list)
 {
     settle_budget(list);
-    size_t budget = (hp_max(room_in_ring(list), RESERVE) - RESERVE) * HP_MIN_CHARGE;
+    size_t budget = hp_less(room_in_ring(list), RESERVE) * HP_MIN_CHARGE;
     if (list->batch_left > 0)
         budget = hp_min(budget, (size_t)list->batch_left);
     list->granted = list->budget = (ptrdiff_t)budget;

@@ -61,7 +61,7 @@ static size_t reclaim_queue(struct hp_queue *queue, struct hp_thread *self, bool
 static uint64_t newly_retired(const struct hp_thread *self)
 {
     uint64_t count = 0;
-    for (struct hp_list *list = hp_load(&self->lists); list; list = list->sibling)
+    HP_FOR_EACH_OWN_LIST (list, self)
         count += hp_load(&list->tail) - list->requeued;
     return count;
 }

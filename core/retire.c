@@ -19,7 +19,7 @@ static HP_TLS struct hp_list *own_list;
 
 /* Says which blocks are pending, on any thread's list. A mark holds the block's place in its
  * granule, so neighbours are never confused, though one can hide the other. */
-static struct hp_map *_Atomic pending;
+static void *_Atomic pending; /* a struct hp_map */
 
 static uint8_t mark_for(uintptr_t address)
 {
@@ -36,13 +36,7 @@ static hp_mark *find_mark(uintptr_t address)
 /* NULL if memory has run out; the block is then retired unchecked. */
 HP_COLD static hp_mark *make_mark(uintptr_t address)
 {
-    struct hp_map *map = hp_acquire(&pending), *fresh;
-    if (!map && (fresh = hp_os_map(sizeof *fresh))) {
-        if (atomic_compare_exchange_strong(&pending, &map, fresh))
-            map = fresh;
-        else
-            hp_os_unmap(fresh, sizeof *fresh);
-    }
+    struct hp_map *map = hp_os_map_once(&pending, sizeof *map);
     return map && hp_map_ensure(map, address, 0) ? find_mark(address) : NULL;
 }
 

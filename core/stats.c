@@ -38,7 +38,7 @@ static struct hp_tally balanced(struct hp_tally tally)
 struct hp_tally hp_stats_of_thread(const struct hp_thread *thread)
 {
     struct hp_tally tally = {0};
-    for (struct hp_list *list = hp_acquire(&thread->lists); list; list = list->sibling)
+    HP_FOR_EACH_OWN_LIST (list, thread)
         add_list(&tally, list);
     return tally;
 }
@@ -48,8 +48,8 @@ struct hp_tally hp_stats_of_queue(const struct hp_queue *queue)
     struct hp_tally tally = {0};
     HP_FOR_EACH_LIST (list, queue)
         add_list(&tally, list);
-    tally.retired -= hp_min(tally.retired, queue->earlier);
-    tally.reclaimed -= hp_min(tally.reclaimed, queue->earlier);
+    tally.retired = hp_less(tally.retired, queue->earlier);
+    tally.reclaimed = hp_less(tally.reclaimed, queue->earlier);
     return balanced(tally);
 }
 
@@ -155,5 +155,5 @@ void hp_stats_after_fork(void)
 {
     uint64_t pending = count_blocks().pending;
     uint64_t accounted = add_every_list().pending + count_leaked();
-    hp_count(&lost_to_fork, pending - hp_min(pending, accounted));
+    hp_count(&lost_to_fork, hp_less(pending, accounted));
 }

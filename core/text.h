@@ -5,6 +5,7 @@
 #define HP_TEXT_H
 
 #include <stdarg.h>
+#include <string.h>
 
 #include "base.h"
 
@@ -28,5 +29,11 @@ void hp_text_add_escaped(struct hp_text *text, const char *string, bool quoted);
 
 /* As snprintf. Returns false if the result was cut. */
 HP_PRINTF(3) bool hp_format(char *buffer, size_t size, const char *format, ...);
+
+/* What follows `prefix` in `text`, or NULL. */
+static inline const char *hp_after(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0 ? text + strlen(prefix) : NULL;
+}
 
 #endif

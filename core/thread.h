@@ -61,6 +61,8 @@ extern HP_HIDDEN HP_TLS struct hp_thread *hp_self; /* NULL before registration *
 
 #define HP_FOR_EACH_THREAD(thread)                                                                 \
     for (struct hp_thread *thread = atomic_load(&hp_threads); thread; thread = thread->next)
+#define HP_FOR_EACH_GUARD_PAGE(page, thread)                                                       \
+    for (struct hp_guard_page *page = atomic_load(&(thread)->guard_pages); page; page = page->next)
 
 static inline enum hp_life hp_thread_life(const struct hp_thread *thread)
 {

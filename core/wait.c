@@ -99,7 +99,7 @@ static void wait_for_generation(unsigned generation)
         hp_os_pause(steps);
         if (hp_reclaim_queues(HP_REACH_ALL))
             continue;
-        for (struct hp_list *list = hp_load(&hp_self->lists); list; list = list->sibling) {
+        HP_FOR_EACH_OWN_LIST (list, hp_self) {
             search.queue = list->queue;
             if (!list->queue->gate)
                 hp_list_peek(list, false, check_entry, &search);

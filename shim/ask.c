@@ -7,8 +7,6 @@
 #include "ask.h"
 
 #include <errno.h>
-#include <sys/syscall.h>
-#include <time.h>
 
 #include "census.h"
 #include "fork.h"
@@ -76,16 +74,11 @@ static void clear_request(struct hp_roots *roots)
         ;
 }
 
-static bool is_function(hp_handler handler)
-{
-    return (uintptr_t)handler > (uintptr_t)SIG_IGN;
-}
-
 static void pass_on(int number, siginfo_t *info, void *context)
 {
     hp_handler theirs = hp_acquire(&glibc_handler);
     if (number == HP_SIGSETXID) {
-        if (is_function(theirs))
+        if (hp_os_is_function(theirs))
             theirs(number, info, context);
         return;
     }
@@ -154,9 +147,7 @@ void hp_ask_receive(struct hp_roots *roots)
     int number = hp_ask_signal();
     uint64_t bit = HP_SIGNAL_BIT(number);
     siginfo_t info = {0};
-    while (hp_os_sigpending() & bit &&
-           hp_arch_syscall(SYS_rt_sigtimedwait, (long)&bit, (long)&info,
-                           (long)&(struct timespec){0}, sizeof bit, 0, 0) == number)
+    while (hp_os_sigpending() & bit && hp_os_take_signal(bit, &info))
         if (!is_ours(&info) && !has_lost_its_value(&info))
             pass_on(number, &info, NULL);
     atomic_compare_exchange_strong(&roots->stance, &asked, HP_ACTIVE);
@@ -231,7 +222,7 @@ void hp_ask_prepare(uint64_t waited)
     if (action.handler == on_signal)
         return;
     /* A runtime that wraps the shim's handler would otherwise be called in a circle. */
-    if (hp_ask_signal() == HP_SIGSETXID && !is_function(hp_load(&glibc_handler)))
+    if (hp_ask_signal() == HP_SIGSETXID && !hp_os_is_function(hp_load(&glibc_handler)))
         hp_release(&glibc_handler, action.handler);
     install();
     forget_requests();

@@ -46,6 +46,12 @@ void hp_backing_leave(struct hp_shim_thread *me)
     hp_release(&me->in_allocator, false);
 }
 
+/* For a call that needs the thread's own heap, and would make a new one. */
+static bool enter_heap(struct hp_shim_thread *me)
+{
+    return !me->leaving && hp_backing_enter(me);
+}
+
 void hp_backing_before_fork(void)
 {
     /* A thread may have been stopped in there for good, so the wait ends after about a second. */
@@ -115,7 +121,7 @@ static void *from_mimalloc(struct hp_shim_thread *me, size_t size, size_t alignm
         me->backoff--;
         return NULL;
     }
-    if (me->leaving || !hp_backing_enter(me))
+    if (!enter_heap(me))
         return NULL;
     void *block = NULL;
     if (size <= HP_SMALL_MAX && !me->cache.bins[hp_class_of(size)])
@@ -175,7 +181,7 @@ void *hp_backing_alloc(struct hp_shim_thread *me, size_t size, size_t alignment,
 /* The odd byte makes mimalloc leave a page's length between any two. */
 void *hp_backing_alloc_pages(struct hp_shim_thread *me, size_t length)
 {
-    if (me->leaving || !hp_backing_enter(me))
+    if (!enter_heap(me))
         return NULL;
     void *pages = mi_malloc_aligned(length + 1, hp_os_page_size());
     if (pages && !hp_marks_cover((uintptr_t)pages, length, true)) {
@@ -213,7 +219,7 @@ void hp_backing_collect(struct hp_shim_thread *me)
 {
     hp_backing_drop_cache(me);
     me->backoff = 0;
-    if (!me->leaving && hp_backing_enter(me)) {
+    if (enter_heap(me)) {
         mi_collect(true);
         hp_backing_leave(me);
     }

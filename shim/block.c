@@ -25,6 +25,15 @@ struct hp_queue *hp_queue_of(const struct hp_block *block)
     return pooled ? &note->pool->queue : &hp_heap_queue;
 }
 
+/* The block may have been released since its look-up, so nothing in its note is followed. */
+bool hp_block_is_of(const struct hp_block *block, const struct hp_queue *queue)
+{
+    const struct hp_pool *pool = (const struct hp_pool *)queue;
+    const struct hp_note *note = hp_heap_note(block);
+    return block->pool == pool || (note && hp_os_readable((uintptr_t)note) && note->pool == pool &&
+                                   note->opening == hp_acquire(&pool->opening));
+}
+
 void hp_block_freed_twice(const void *block)
 {
     hp_fatal("free: double free of %p", block);

@@ -32,7 +32,7 @@ static uintptr_t top_of_stack(uintptr_t sp)
 {
     const struct hp_roots *roots = hp_self ? &hp_me()->roots : NULL;
     if (roots && roots->home_is_exact)
-        return sp >= roots->home.low && sp < roots->home.high ? roots->home.high : 0;
+        return hp_span_holds(roots->home, sp) ? roots->home.high : 0;
     return (uintptr_t)__libc_stack_end - sp < MAIN_STACK ? (uintptr_t)__libc_stack_end : 0;
 }
 

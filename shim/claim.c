@@ -8,22 +8,10 @@
 /* Written by whoever changes the signal's action, as the kernel's is. */
 static struct hp_sigaction theirs[NSIG];
 
-static bool is_function(hp_handler handler)
-{
-    return (uintptr_t)handler > (uintptr_t)SIG_IGN;
-}
-
-static uint64_t mask_of(const ucontext_t *context)
-{
-    uint64_t mask;
-    memcpy(&mask, &context->uc_sigmask, sizeof mask);
-    return mask;
-}
-
 static void pass_on(int number, siginfo_t *info, ucontext_t *context)
 {
     struct hp_sigaction action = theirs[number];
-    uint64_t mask = mask_of(context);
+    uint64_t mask = hp_os_mask_of(&context->uc_sigmask);
     if (action.flags & SA_RESETHAND)
         theirs[number].handler = NULL;
     mask |= action.mask & ~(hp_checking() ? HP_CHECK_SIGNALS : 0);
@@ -34,10 +22,10 @@ static void pass_on(int number, siginfo_t *info, ucontext_t *context)
 /* A resumed call cannot be resumed again, so meanwhile the signal goes to other threads. */
 static void resume_call(int number, ucontext_t *context)
 {
-    uint64_t mask = mask_of(context);
+    uint64_t mask = hp_os_mask_of(&context->uc_sigmask);
     sigaddset(&context->uc_sigmask, number);
     hp_park_resume_call(hp_me(), context);
-    memcpy(&context->uc_sigmask, &mask, sizeof mask);
+    hp_os_put_mask(&context->uc_sigmask, mask);
 }
 
 static void on_signal(int number, siginfo_t *info, void *context)
@@ -47,7 +35,7 @@ static void on_signal(int number, siginfo_t *info, void *context)
         return;
     if (dump)
         hp_live_request();
-    if (is_function(theirs[number].handler))
+    if (hp_os_is_function(theirs[number].handler))
         pass_on(number, info, context);
     else if (!dump && (!theirs[number].handler || info->si_code > 0)) /* no fault is ignored */
         hp_live_die(number, info, context);
@@ -81,10 +69,10 @@ void hp_claim_adopt(int number, uintptr_t handler)
     hp_os_get_action(number, &action);
     action.handler = (hp_handler)handler;
     theirs[number] = action;
-    action.flags = is_function(action.handler)
+    action.flags = hp_os_is_function(action.handler)
                        ? (action.flags & ~(unsigned long)(SA_RESETHAND | SA_NODEFER)) | SA_SIGINFO
                        : HP_HANDLER_FLAGS;
-    action.restorer = is_function(action.handler) ? action.restorer : NULL;
+    action.restorer = hp_os_is_function(action.handler) ? action.restorer : NULL;
     action.handler = on_signal;
     action.mask = UINT64_MAX;
     hp_os_set_action(number, action);
@@ -97,7 +85,7 @@ void hp_claim_disguise(int number, struct sigaction *action)
     action->sa_sigaction = theirs[number].handler;
     action->sa_flags = (int)theirs[number].flags;
     action->sa_restorer = theirs[number].restorer;
-    memcpy(&action->sa_mask, &theirs[number].mask, sizeof theirs[number].mask);
+    hp_os_put_mask(&action->sa_mask, theirs[number].mask);
 }
 
 void hp_claim_renew(int number)

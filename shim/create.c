@@ -67,8 +67,8 @@ HP_NOINLINE static struct hp_thread *enter(struct hp_shim_thread *record, uintpt
     bool registered = hp_self;
     if (!registered) {
         /* glibc puts the thread pointer near the top of the stack's mapping. */
-        uintptr_t pointer = hp_arch_thread_pointer();
-        hp_roots_set_home(&record->roots, pointer - hp_min(pointer, record->stack_size), stack_top);
+        uintptr_t low = hp_less(hp_arch_thread_pointer(), record->stack_size);
+        hp_roots_set_home(&record->roots, low, stack_top);
         hp_thread_enter(&record->core);
     }
     hp_os_sigmask(SIG_SETMASK, mask);

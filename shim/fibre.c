@@ -130,8 +130,7 @@ HP_EXPORT int sigaltstack(const stack_t *stack, stack_t *old)
         hp_room_expect_stack(stack->ss_size);
     int result = HP_NEXT(sigaltstack)(stack, old);
     stack_t now;
-    if (me && result == 0 && (!me->shares_memory || hp_thread_tid(&me->core) == hp_os_tid()) &&
-        HP_NEXT(sigaltstack)(NULL, &now) == 0) {
+    if (me && result == 0 && !hp_shim_is_guest(me) && HP_NEXT(sigaltstack)(NULL, &now) == 0) {
         hp_watch_spare(now.ss_sp);
         me->roots.signal_stack =
             (struct hp_span_of_memory){(uintptr_t)now.ss_sp, (uintptr_t)now.ss_sp + now.ss_size};

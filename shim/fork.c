@@ -4,10 +4,6 @@
  * goes on to exec. So nothing is repaired until it frees a batch or makes a thread. */
 #include "fork.h"
 
-#include <sys/mman.h>
-#include <sys/syscall.h>
-
-#include "arch.h"
 #include "round.h"
 
 static atomic_bool never_wiped = true;
@@ -22,7 +18,7 @@ void hp_fork_start(void (*in_child)(void))
     if (!page)
         return;
     hp_store(page, true);
-    hp_arch_syscall(SYS_madvise, (long)page, HP_PAGE, MADV_WIPEONFORK, 0, 0, 0);
+    hp_os_wipe_on_fork(page, HP_PAGE);
     hp_fork_seen = page;
 }
 

@@ -78,14 +78,6 @@ static uint64_t bit_of(int number)
     return number > 0 && number < NSIG ? HP_SIGNAL_BIT(number) : 0;
 }
 
-static uint64_t bits_of(const sigset_t *set)
-{
-    uint64_t bits = 0;
-    if (hp_options.signal && set)
-        memcpy(&bits, set, sizeof bits);
-    return bits;
-}
-
 static bool needs_stand_in(int number, uintptr_t handler)
 {
     return hp_shim_ready() && hp_claim_stands_in(number, handler);
@@ -103,7 +95,7 @@ static int change_action(struct hp_next *next, int number, const struct sigactio
         if (!stand_in && wrapped.sa_handler != action->sa_handler)
             hp_room_reserve(&wrapped);
     }
-    hp_ask_yield(bit_of(number) | bits_of(action ? &action->sa_mask : NULL));
+    hp_ask_yield(bit_of(number) | (action ? hp_os_mask_of(&action->sa_mask) : 0));
     if (((__typeof__(&sigaction))hp_next_of(next))(number, action ? &wrapped : NULL, old))
         return -1;
     if (old) {
@@ -165,7 +157,8 @@ static int change_mask(struct hp_next *next, int how, const sigset_t *set, sigse
         return 0;
     if (set && how != SIG_UNBLOCK && hp_shim_ready()) {
         /* Blocking a signal is the first step of waiting for it. */
-        hp_ask_yield(bits_of(set));
+        if (hp_options.signal)
+            hp_ask_yield(hp_os_mask_of(set));
         if (hp_checking()) {
             allowed = *set;
             hp_check_unblock(&allowed);

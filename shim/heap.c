@@ -144,7 +144,7 @@ static size_t make_room(struct hp_shim_thread *me, const struct hp_list *list)
     if (me->cache.trimmed != hp_load(&list->scans) && hp_cache_bytes(&me->cache) > capacity / 2)
         hp_backing_drop_cache(me);
     me->cache.trimmed = hp_load(&list->scans);
-    return capacity - hp_min(hp_cache_bytes(&me->cache), capacity);
+    return hp_less(capacity, hp_cache_bytes(&me->cache));
 }
 
 /* Moves unprotected blocks of one class to its bin, as long as they come. Returns their number.

@@ -28,6 +28,8 @@ struct hp_note *hp_heap_note(const struct hp_block *block);
 size_t hp_heap_usable_size(const struct hp_block *block);
 /* The queue that a block goes to when it is freed. */
 struct hp_queue *hp_queue_of(const struct hp_block *block);
+/* Whether a block that the caller does not own is of the pool that has `queue`. */
+bool hp_block_is_of(const struct hp_block *block, const struct hp_queue *queue);
 
 /* Finds the block of a registered pool or of the heap that holds `address`. */
 bool hp_block_find(uintptr_t address, struct hp_block *block);

@@ -6,13 +6,13 @@
 #include <gnu/libc-version.h>
 #include <link.h>
 #include <pthread.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 
 #include "foreign.h"
 #include "message.h"
 #include "next.h"
 #include "shim.h"
+#include "text.h"
 
 HP_INTERPOSE(dlopen);
 
@@ -65,7 +65,7 @@ static any_dlsym next_dlsym(void)
 static void *dlsym_in_library(void *handle, const char *name)
 {
     void *found = next_dlsym()(handle, name), *shim;
-    struct hp_next *next = found && strncmp(name, "__libc_", 7) != 0 ? interposed(name) : NULL;
+    struct hp_next *next = found && !hp_after(name, "__libc_") ? interposed(name) : NULL;
     if (next && found == hp_next_of(next) && library_of(found) == libc_library() &&
         (shim = own_library()))
         return next_dlsym()(shim, name);
@@ -133,7 +133,7 @@ static void redirect(void)
     use_next_allocator();
     /* The linker puts the names right after the symbols. */
     uintptr_t begin = dynamic_entry(libc, DT_SYMTAB), end = dynamic_entry(libc, DT_STRTAB);
-    uintptr_t pages = begin - begin % getauxval(AT_PAGESZ);
+    uintptr_t pages = begin - begin % hp_os_page_size();
     int protection = protection_at(libc, begin);
     if (end <= begin || mprotect((void *)pages, end - pages, protection | PROT_WRITE))
         return;

@@ -49,11 +49,12 @@ HP_INLINE void *allocate_quickly(size_t size)
     return hp_cache_pop(&me->cache, hp_class_of(size));
 }
 
-HP_INLINE void *do_malloc(size_t size, const struct hp_allocator *next, const void *caller)
-{
-    void *block = allocate_quickly(size);
-    return hp_likely(block) ? block : allocate(size, HP_GRANULE, false, next, caller);
-}
+/* A macro, so that only the slow path loads `caller`. */
+#define DO_MALLOC(size, next, caller)                                                              \
+    __extension__({                                                                                \
+        void *quick = allocate_quickly(size);                                                      \
+        hp_likely(quick) ? quick : allocate(size, HP_GRANULE, false, next, caller);                \
+    })
 
 /* An overflow becomes a size that nobody can allocate. */
 static size_t product(size_t count, size_t size)
@@ -142,7 +143,7 @@ static void *allocate_to_move(const struct hp_block *old, size_t size,
         if (block)
             return block;
     }
-    return do_malloc(size, next, caller);
+    return DO_MALLOC(size, next, caller);
 }
 
 /* A block that shrinks to less than half moves. */
@@ -156,7 +157,7 @@ static void *do_realloc(void *pointer, size_t size, const struct hp_allocator *n
 {
     struct hp_block block;
     if (!pointer)
-        return do_malloc(size, next, caller);
+        return DO_MALLOC(size, next, caller);
     size_t usable = plain_size(pointer);
     if (hp_likely(usable && size)) {
         if (fits(size, usable))
@@ -206,8 +207,7 @@ static void *do_memalign(size_t alignment, size_t size, const struct hp_allocato
     HP_EXPORT __typeof__(free) prefix##free;                                                       \
     void *prefix##malloc(size_t size)                                                              \
     {                                                                                              \
-        void *block = allocate_quickly(size);                                                      \
-        return hp_likely(block) ? block : allocate(size, HP_GRANULE, false, next, CALLER);         \
+        return DO_MALLOC(size, next, CALLER);                                                      \
     }                                                                                              \
     void *prefix##calloc(size_t count, size_t size)                                                \
     {                                                                                              \

@@ -20,7 +20,7 @@ struct index {
 };
 
 struct hp_map hp_marks;
-_Atomic uint64_t hp_marks_below_top, hp_marks_end;
+struct hp_extent hp_marks_extent;
 
 /* mimalloc's own sizes, so nothing is wasted. */
 const uint16_t hp_class_size[] = {0,   16,  32,  48,  64,  80,  96,  112, 128, 160, 192,
@@ -63,8 +63,7 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
         hp_mark *region = hp_map_ensure(&hp_marks, at, sizeof(struct index));
         if (!region)
             return false;
-        hp_raise(&hp_marks_below_top, UINT64_MAX - hp_max(at, 4096));
-        hp_raise(&hp_marks_end, at + HP_REGION_BYTES);
+        hp_extent_widen(&hp_marks_extent, hp_max(at, 4096), at + HP_REGION_BYTES);
         if (heap)
             hp_release(&index_of(region)->has_heap, true);
     }
@@ -99,10 +98,8 @@ static size_t number_after(const hp_mark *mark)
     return number;
 }
 
-size_t hp_marks_size(const hp_mark *mark, uint8_t value)
+size_t hp_marks_large_size(const hp_mark *mark, uint8_t value)
 {
-    if ((value & HP_CLASS) <= HP_SMALL_CLASSES)
-        return hp_class_size[value & HP_CLASS];
     size_t number = number_after(mark);
     return (value & HP_CLASS) == HP_CLASS_WATCHED ? number % (1 << TAG_SHIFT) : number;
 }

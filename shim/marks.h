@@ -4,6 +4,7 @@
 #ifndef HP_MARKS_H
 #define HP_MARKS_H
 
+#include "extent.h"
 #include "map.h"
 
 /* A mark's state. Its owner is whoever may free or release the block; a trace may only turn
@@ -34,13 +35,8 @@ extern HP_HIDDEN struct hp_map hp_marks;
 extern HP_HIDDEN const uint16_t hp_class_size[HP_SMALL_CLASSES + 1];
 extern HP_HIDDEN const uint8_t hp_class_by_granules[HP_SMALL_MAX / HP_GRANULE + 1];
 
-/* Every block of the heap or of a pool lies between these. They only widen. */
-extern HP_HIDDEN _Atomic uint64_t hp_marks_below_top, hp_marks_end;
-
-static inline uintptr_t hp_marks_begin(void)
-{
-    return UINT64_MAX - hp_load(&hp_marks_below_top);
-}
+/* Every block of the heap or of a pool lies within. */
+extern HP_HIDDEN struct hp_extent hp_marks_extent;
 
 static inline unsigned hp_class_of(size_t size)
 {
@@ -72,8 +68,14 @@ bool hp_marks_near_heap(uintptr_t address);
  * a `tag`, which like its size is below 2 to the 24th; for any other that is 0. */
 bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag);
 
-size_t hp_marks_size(const hp_mark *mark, uint8_t value);
+size_t hp_marks_large_size(const hp_mark *mark, uint8_t value);
 size_t hp_marks_tag(const hp_mark *mark);
+
+static inline size_t hp_marks_size(const hp_mark *mark, uint8_t value)
+{
+    return (value & HP_CLASS) <= HP_SMALL_CLASSES ? hp_class_size[value & HP_CLASS]
+                                                  : hp_marks_large_size(mark, value);
+}
 
 static inline bool hp_block_is_watched(const struct hp_block *block)
 {

@@ -10,6 +10,7 @@
 
 #include "message.h"
 #include "shim.h"
+#include "symbol.h"
 
 #define OPERATOR(result, name, symbol, ...)                                                        \
     HP_EXPORT result name(__VA_ARGS__) __asm__(symbol);                                            \
@@ -63,13 +64,10 @@ OPERATOR(void *, hp_new_array_aligned, NEW_ARRAY ALIGNED, size_t size, size_t al
     return hp_new_aligned(size, alignment);
 }
 
-extern HP_HIDDEN const char __ehdr_start[], etext[];
-
 /* If a throwing form has been replaced, only C++ code can call it and catch. */
 static bool are_ours(uintptr_t single, uintptr_t array)
 {
-    uintptr_t length = (uintptr_t)etext - (uintptr_t)__ehdr_start;
-    return single - (uintptr_t)__ehdr_start < length && array - (uintptr_t)__ehdr_start < length;
+    return hp_is_shim_code(single) && hp_is_shim_code(array);
 }
 
 #define DEFINE_NOTHROW(name, symbol)                                                               \

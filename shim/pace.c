@@ -29,21 +29,16 @@
 #define IDLE_WAIT (2 * HP_MS)
 #define IDLE_BYTES (768 * HP_KIB)
 
-static size_t less(size_t a, size_t b)
-{
-    return a - hp_min(a, b);
-}
-
 /* Blocks that wait for rounds; not those that the last scan found pinned. */
 static size_t waiting_blocks(const struct hp_list *list)
 {
-    return less(hp_load(&list->stored), list->kept + list->unswept);
+    return hp_less(hp_load(&list->stored), list->kept + list->unswept);
 }
 
 static size_t backlog(const struct hp_list *list)
 {
     return waiting_blocks(list) * HP_MIN_CHARGE / 2 +
-           less(hp_load(&list->stored_bytes), list->kept_bytes + list->unswept_bytes);
+           hp_less(hp_load(&list->stored_bytes), list->kept_bytes + list->unswept_bytes);
 }
 
 /* The child of a vfork would take its parent's threads for gone. */
@@ -163,7 +158,7 @@ bool hp_pace_may_tidy(const struct hp_shim_thread *me, uint64_t now)
 void hp_pace_tidied(struct hp_shim_thread *me, uint64_t start)
 {
     enum { SHARE = 20, CREDIT = 20 * HP_MS };
-    me->tidy_after = hp_max(me->tidy_after, less(start, CREDIT)) + SHARE * (hp_os_now() - start);
+    me->tidy_after = hp_max(me->tidy_after, hp_less(start, CREDIT)) + SHARE * (hp_os_now() - start);
 }
 
 /* Nothing says whether the call ahead will block for long. */
@@ -175,7 +170,7 @@ void hp_pace_settle(struct hp_shim_thread *me)
     int saved_errno = errno;
     me->settle = false;
     me->cache.idle = true;
-    for (struct hp_list *list = hp_load(&me->core.lists); list; list = list->sibling) {
+    HP_FOR_EACH_OWN_LIST (list, &me->core) {
         if (list->queue->kind->calls_back)
             continue;
         hp_list_drain(list, list);

@@ -60,8 +60,7 @@ static enum hp_stance unpark(struct hp_roots *roots)
 /* Not in the child of a vfork or of a bare fork, where the record is still the parent's. */
 static bool is_own(const struct hp_shim_thread *me)
 {
-    return me && !hp_fork_is_unseen() &&
-           (hp_likely(!me->shares_memory) || hp_thread_tid(&me->core) == hp_os_tid());
+    return me && !hp_fork_is_unseen() && !hp_shim_is_guest(me);
 }
 
 /* The personality routine of call_parked: the unwinder calls it when a cancellation passes
@@ -181,7 +180,6 @@ void hp_park_resume_call(struct hp_shim_thread *me, ucontext_t *context)
         me->interrupted.pc == hp_arch_context_pc(context) &&
         hp_os_now() - me->interrupted.at < JUST_NOW)
         return;
-    long arguments[HP_CALL_ARGUMENTS] = {(long)&call};
-    memcpy(&arguments[1], &context->uc_sigmask, sizeof arguments[1]);
+    long arguments[HP_CALL_ARGUMENTS] = {(long)&call, (long)hp_os_mask_of(&context->uc_sigmask)};
     hp_arch_context_set_result(context, call_parked(&me->roots, repeat_call, arguments));
 }

@@ -11,7 +11,7 @@
 #include "pace.h"
 #include "scan.h"
 
-_Atomic uint64_t hp_pools_below_top, hp_pools_end;
+struct hp_extent hp_pools_extent;
 
 static struct hp_pool *_Atomic pools;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -160,8 +160,7 @@ hp_pool *hp_pool_register(const char *name, void *base, size_t length, size_t bl
         hp_release(&pool->block_size, block_size);
         hp_release(&pool->base, start);
         hp_release(&pool->length, length);
-        hp_raise(&hp_pools_below_top, UINT64_MAX - start);
-        hp_raise(&hp_pools_end, start + length);
+        hp_extent_widen(&hp_pools_extent, start, start + length);
         hide_host(pool, base);
         open_pool(pool, &registered_kind, name, blocks * hp_charge(block_size));
     }
@@ -198,16 +197,9 @@ static void look_for_pool(uintptr_t hazard, size_t number, void *context)
 {
     struct search *search = context;
     struct hp_block block;
-    struct hp_note note = {0};
     (void)number;
-    if (!hp_block_find(hp_address(hazard), &block))
-        return;
-    /* The hazard may be gone by now, and the block with it. */
-    const struct hp_note *place = hp_heap_note(&block);
-    if (place && hp_os_readable((uintptr_t)place))
-        note = *place;
-    search->found |= block.pool == search->pool ||
-                     (note.pool == search->pool && note.opening == hp_load(&note.pool->opening));
+    search->found |=
+        hp_block_find(hp_address(hazard), &block) && hp_block_is_of(&block, &search->pool->queue);
 }
 
 static bool is_protected(const struct hp_pool *pool)

@@ -21,12 +21,12 @@ struct hp_pool {
     uint8_t hidden_mark; /* of a heap block that starts at `base` */
 };
 
-/* Every registered pool lies between these. They only widen. */
-extern HP_HIDDEN _Atomic uint64_t hp_pools_below_top, hp_pools_end;
+/* Every registered pool lies within. */
+extern HP_HIDDEN struct hp_extent hp_pools_extent;
 
 static inline bool hp_pools_may_hold(uintptr_t address)
 {
-    return address < hp_load(&hp_pools_end) && address >= UINT64_MAX - hp_load(&hp_pools_below_top);
+    return hp_extent_holds(&hp_pools_extent, address);
 }
 
 /* Finds the block of a registered pool that holds `address`. Safe in a signal handler. */

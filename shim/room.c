@@ -8,8 +8,6 @@
 
 #include "ask.h"
 
-/* glibc keeps this one for itself too, so the program has both in a mask or neither. */
-#define SIGCANCEL 32
 /* What the shim's handler needs below its frame, and what a handler of the program's may. */
 #define OWN_NEED (2 * HP_KIB)
 #define PROGRAM_NEED (12 * HP_KIB)
@@ -27,8 +25,8 @@ static size_t largest_frame(void)
 
 static void put_bit(sigset_t *set, bool value)
 {
-    set->__val[0] &= ~HP_SIGNAL_BIT(HP_SIGSETXID);
-    set->__val[0] |= value ? HP_SIGNAL_BIT(HP_SIGSETXID) : 0;
+    uint64_t bit = HP_SIGNAL_BIT(HP_SIGSETXID);
+    hp_os_put_mask(set, value ? hp_os_mask_of(set) | bit : hp_os_mask_of(set) & ~bit);
 }
 
 void hp_room_reserve(struct sigaction *action)
@@ -37,10 +35,11 @@ void hp_room_reserve(struct sigaction *action)
         put_bit(&action->sa_mask, true);
 }
 
+/* The program has both of glibc's signals in a mask, or neither. */
 void hp_room_conceal(struct sigaction *action)
 {
     if (action->sa_flags & SA_ONSTACK)
-        put_bit(&action->sa_mask, action->sa_mask.__val[0] & HP_SIGNAL_BIT(SIGCANCEL));
+        put_bit(&action->sa_mask, hp_os_mask_of(&action->sa_mask) & HP_SIGNAL_BIT(HP_SIGCANCEL));
 }
 
 bool hp_room_is_too_small(size_t size)

@@ -55,14 +55,9 @@ void hp_roots_guess_home(struct hp_roots *roots)
 {
     bool first = hp_os_tid() == hp_os_pid();
     uintptr_t high = first ? (uintptr_t)__libc_stack_end : hp_arch_thread_pointer();
-    hp_roots_set_home(roots, high - hp_min(high, first ? main_stack_limit : STACK_LIMIT), high);
+    hp_roots_set_home(roots, hp_less(high, first ? main_stack_limit : STACK_LIMIT), high);
     roots->home_verified = high;
     roots->home_is_exact = false;
-}
-
-static bool holds(struct hp_span_of_memory span, uintptr_t address)
-{
-    return address >= span.low && address < span.high;
 }
 
 /* Extends what is known of the home stack down to `goal`, or to its end. Reading below the main
@@ -79,7 +74,7 @@ static void verify_home(struct hp_roots *roots, uintptr_t goal)
 
 static bool is_at_home(struct hp_roots *roots, uintptr_t sp)
 {
-    if (!holds(roots->home, sp))
+    if (!hp_span_holds(roots->home, sp))
         return false;
     verify_home(roots, sp);
     return sp >= roots->home_verified;
@@ -90,7 +85,7 @@ static void add_stacks(struct hp_trace *trace, struct hp_roots *roots, uintptr_t
     struct hp_range range;
     struct hp_block block;
     /* The first two may be arrays on the home stack, with live frames below them. */
-    if (holds(roots->signal_stack, sp)) {
+    if (hp_span_holds(roots->signal_stack, sp)) {
         hp_trace_span(trace, sp, roots->signal_stack.high, HP_READABLE, HP_VIA_STACK);
     } else if (hp_ranges_find(sp, &range)) {
         hp_trace_span(trace, sp, range.high, HP_MAY_HAVE_GUARDS, HP_VIA_STACK);
@@ -119,7 +114,8 @@ static uintptr_t add_signal_frame(struct hp_trace *trace, struct hp_roots *roots
     uintptr_t base = (uintptr_t)context->uc_stack.ss_sp;
     if (context->uc_stack.ss_size)
         roots->signal_stack = (struct hp_span_of_memory){base, base + context->uc_stack.ss_size};
-    bool moved = holds(roots->signal_stack, frame) && !holds(roots->signal_stack, sp);
+    bool moved =
+        hp_span_holds(roots->signal_stack, frame) && !hp_span_holds(roots->signal_stack, sp);
     hp_trace_span(trace, frame, moved ? roots->signal_stack.high : sp, HP_READABLE,
                   HP_VIA_REGISTER);
     if (moved)

@@ -20,6 +20,11 @@ struct hp_span_of_memory {
     uintptr_t low, high;
 };
 
+static inline bool hp_span_holds(struct hp_span_of_memory span, uintptr_t address)
+{
+    return address >= span.low && address < span.high;
+}
+
 struct hp_roots {
     _Alignas(HP_LINE) _Atomic uint32_t stance;
     _Atomic uint64_t answered; /* the last round; by the thread, or by a visitor */

@@ -13,6 +13,7 @@
 #include "next.h"
 #include "sample.h"
 #include "symbol.h"
+#include "text.h"
 
 enum verdict { UNKNOWN, CHOSEN, NOT_CHOSEN, ASK_CALLER };
 
@@ -44,31 +45,24 @@ void hp_select_prepare(struct hp_cache *cache)
     cache->sizes = hp_sampling() ? 0 : end - cache->least;
 }
 
-/* What follows `prefix` in `text`, or NULL. */
-static const char *after(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0 ? text + strlen(prefix) : NULL;
-}
-
 /* "queue", "libqueue" and "libqueue.so" all name libqueue.so.1 and libqueue-1.2.so. */
 static bool names_file(const char *name, const char *path)
 {
     if (strchr(name, '/')) {
-        name = after(name, "./") ? name + 1 : name;
-        size_t skipped = strlen(path) - hp_min(strlen(name), strlen(path));
-        return strcmp(path + skipped, name) == 0;
+        name = hp_after(name, "./") ? name + 1 : name;
+        return strcmp(path + hp_less(strlen(path), strlen(name)), name) == 0;
     }
-    const char *file = basename(path), *rest = after(file, name);
-    if (!rest && after(file, "lib"))
-        rest = after(file + 3, name);
+    const char *file = basename(path), *rest = hp_after(file, name);
+    if (!rest && hp_after(file, "lib"))
+        rest = hp_after(file + 3, name);
     return rest && (!rest[0] || rest[0] == '.' || (rest[0] == '-' && isdigit(rest[1])));
 }
 
 /* In a C++ symbol, each part of "Queue::push" stands behind its length. */
 static bool names_function(const char *name, const char *symbol)
 {
-    if (!after(symbol, "_Z") || after(name, "_Z"))
-        return strcspn(name, ".") == strlen(symbol) && symbol[0] && after(name, symbol);
+    if (!hp_after(symbol, "_Z") || hp_after(name, "_Z"))
+        return strcspn(name, ".") == strlen(symbol) && symbol[0] && hp_after(name, symbol);
     for (const char *part = name; symbol && *part && *part != '('; part += strspn(part, ":")) {
         char mangled[sizeof hp_options.selectors->name + 4];
         size_t length = strcspn(part, ":(");

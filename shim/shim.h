@@ -59,6 +59,12 @@ static inline struct hp_shim_thread *hp_me(void)
     return hp_shim_of(hp_self);
 }
 
+/* Whether the caller is a child of vfork or clone that runs on its parent's record. */
+static inline bool hp_shim_is_guest(const struct hp_shim_thread *me)
+{
+    return hp_unlikely(me->shares_memory) && hp_thread_tid(&me->core) != hp_os_tid();
+}
+
 extern HP_HIDDEN atomic_bool hp_shim_started;
 /* Whether automatic hazards are on. It does not change after the start. */
 extern HP_HIDDEN bool hp_automatic;

@@ -11,6 +11,7 @@
 #include "arena.h"
 #include "memo.h"
 #include "os.h"
+#include "text.h"
 
 #define MODULES 4096
 
@@ -126,7 +127,7 @@ const char *hp_place_function(hp_place place)
 
 static bool starts_with_any(const char *text, const char *const *prefixes)
 {
-    while (*prefixes && strncmp(text, *prefixes, strlen(*prefixes)) != 0)
+    while (*prefixes && !hp_after(text, *prefixes))
         prefixes++;
     return *prefixes;
 }

@@ -68,10 +68,8 @@ static bool pin(struct hp_block *block)
     if (!(block->seen & HP_FREED))
         return false;
     /* Another block may have been allocated and freed in its place since the look-up. */
-    if (!block->pool && (block->seen & HP_CLASS) > HP_SMALL_CLASSES)
+    if (!block->pool)
         block->size = hp_marks_size(block->mark, block->seen);
-    else if (!block->pool)
-        block->size = hp_class_size[block->seen & HP_CLASS];
     return true;
 }
 
@@ -88,16 +86,10 @@ static bool may_follow(struct hp_trace *trace)
     return false;
 }
 
-static bool is_ignored(const struct hp_trace *trace, const struct hp_block *block)
-{
-    const struct hp_note *note = hp_heap_note(block);
-    return (!note || hp_os_readable((uintptr_t)note)) && hp_queue_of(block) == trace->ignored;
-}
-
 static void reach(struct hp_trace *trace, struct hp_block block)
 {
     bool freed = block.seen & HP_FREED;
-    if (hp_unlikely(trace->ignored) && is_ignored(trace, &block))
+    if (hp_unlikely(trace->ignored) && hp_block_is_of(&block, trace->ignored))
         return;
     if (!trace->following) {
         if (!freed)
@@ -147,7 +139,8 @@ HP_RACY static inline bool may_point(const uintptr_t *words, uint16_t low, uint1
 
 HP_RACY void hp_trace_words(struct hp_trace *trace, const uintptr_t *words, size_t count)
 {
-    uintptr_t begin = hp_marks_begin(), length = hp_load(&hp_marks_end) - begin;
+    uintptr_t begin = hp_extent_begin(&hp_marks_extent);
+    uintptr_t length = hp_load(&hp_marks_extent.end) - begin;
     uint16_t low = (uint16_t)(begin >> 32), span = (uint16_t)(((begin + length - 1) >> 32) - low);
     trace->bytes_read += count * sizeof *words;
     trace->last_size = 0;

@@ -11,6 +11,7 @@
 #include <libunwind.h>
 #include <unistd.h>
 
+#include "loader.h"
 #include "next.h"
 #include "shim.h"
 
@@ -160,9 +161,7 @@ void hp_unwinder_load(void)
         return;
     hp_unwinder_loading = true;
     atomic_store(&state, load() ? LOADED : MISSING);
-    /* The first call takes a message that the program must not see, and the second frees it. */
-    dlerror();
-    dlerror();
+    hp_loader_forget_error();
     hp_unwinder_loading = false;
 }
 

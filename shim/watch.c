@@ -21,7 +21,7 @@ static size_t cost_of(size_t size)
 
 size_t hp_watch_room(void)
 {
-    return (HP_WATCH_BYTES - hp_min(hp_load(&bytes_watched), HP_WATCH_BYTES)) / cost_of(1);
+    return hp_less(HP_WATCH_BYTES, hp_load(&bytes_watched)) / cost_of(1);
 }
 
 /* The table is at most half full. */

@@ -84,7 +84,7 @@ static bool check(uintptr_t address)
         assert_int_equal(found.start, expected->start);
         assert_int_equal(found.size, expected->size);
         assert_int_equal(found.seen, expected->mark);
-        assert_in_range(address, hp_marks_begin(), hp_load(&hp_marks_end) - 1);
+        assert_true(hp_extent_holds(&hp_marks_extent, address));
     }
     return expected;
 }
