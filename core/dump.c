@@ -11,6 +11,7 @@
 #include "message.h"
 #include "options.h"
 #include "os.h"
+#include "stderr.h"
 
 static char directory[PATH_MAX]; /* the working one at start, if the path is relative */
 static _Atomic pid_t owner;      /* the process that still owes its last dump */
@@ -26,7 +27,7 @@ void hp_dump_start(void)
 {
     if (!hp_options.stats[0])
         return;
-    hp_message_keep_stderr();
+    hp_stderr_keep();
     hp_dump_after_fork();
     if (hp_options.stats[0] != '/' && !getcwd(directory, sizeof directory))
         directory[0] = '\0';
@@ -41,7 +42,7 @@ void hp_dump_after_fork(void)
 
 int hp_dump_descriptor(void)
 {
-    return to_stderr() ? hp_message_descriptor() : -1;
+    return to_stderr() ? hp_stderr_descriptor() : -1;
 }
 
 void hp_dump_prepare(void)
@@ -101,7 +102,7 @@ void hp_dump(const char *reason, int signal)
         return;
     struct hp_text text = render(format_of(hp_options.stats), reason, signal);
     int result = text.cut      ? -ENOMEM
-                 : to_stderr() ? hp_message_write(text.data, text.length)
+                 : to_stderr() ? hp_stderr_write(text.data, text.length)
                                : append_to_file(text.data, text.length);
     hp_text_free(&text);
     if (result && !to_stderr() && !atomic_exchange(&warned, true))

@@ -5,6 +5,7 @@
 
 #include "core.h"
 #include "dump.h"
+#include "dying.h"
 #include "live.h"
 #include "loader.h"
 #include "message.h"
@@ -51,9 +52,9 @@ static void on_signal(int number, siginfo_t *info, void *context)
         hp_live_request();
     else if (hp_os_get_action(number, &action) && action.handler == on_signal &&
              action.flags & SA_SIGINFO)
-        hp_live_die(number, info, context);
+        hp_dying_dump(number, info, context);
     else /* the program has put this back with signal(), or calls it itself */
-        hp_live_die(number, NULL, NULL);
+        hp_dying_dump(number, NULL, NULL);
 }
 
 /* A handler that the program has, or installs later, takes the place of this one. */
@@ -61,7 +62,7 @@ static void swap_handlers(hp_handler from, hp_handler to)
 {
     struct hp_sigaction action;
     for (int number = 1; number < NSIG; number++)
-        if (hp_live_wants(number) && hp_os_get_action(number, &action) && action.handler == from)
+        if (hp_dying_wants(number) && hp_os_get_action(number, &action) && action.handler == from)
             hp_os_set_action(number, (struct hp_sigaction){.handler = to,
                                                            .flags = HP_HANDLER_FLAGS,
                                                            .mask = UINT64_MAX});

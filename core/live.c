@@ -1,5 +1,5 @@
-/* The thread that dumps from a running program, and the dump of a dying one. The thread takes no
- * lock and does not allocate, so it goes on while the program is wedged.
+/* The thread that dumps from a running program. It takes no lock and does not allocate, so it goes
+ * on while the program is wedged.
  *
  * It has a table of descriptors of its own: in the program's it would take numbers that the program
  * counts on getting, or replaces with dup2. Exit handlers run in the last thread and need the
@@ -18,7 +18,6 @@
 #include "options.h"
 #include "thread.h"
 
-#define STACK_SIZE (256 * HP_KIB)
 /* How often the thread looks whether it is the last. */
 #define LONGEST_SLEEP (250 * HP_MS)
 
@@ -110,19 +109,6 @@ void hp_live_stop(void)
     pthread_timedjoin_np(keeper, NULL, &until);
 }
 
-bool hp_live_wants(int number)
-{
-    const uint64_t harmless = HP_SIGNAL_BIT(SIGCHLD) | HP_SIGNAL_BIT(SIGCONT) |
-                              HP_SIGNAL_BIT(SIGURG) | HP_SIGNAL_BIT(SIGWINCH) |
-                              HP_SIGNAL_BIT(SIGTSTP) | HP_SIGNAL_BIT(SIGTTIN) |
-                              HP_SIGNAL_BIT(SIGTTOU);
-    const uint64_t out_of_reach =
-        HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP) | HP_GLIBC_SIGNALS;
-    return hp_options.stats[0] && number > 0 && number < NSIG && number != hp_options.signal &&
-           (number == hp_options.stats_signal ||
-            !((harmless | out_of_reach) & HP_SIGNAL_BIT(number)));
-}
-
 void hp_live_request(void)
 {
     int saved_errno = errno;
@@ -130,28 +116,4 @@ void hp_live_request(void)
     if (atomic_load(&process))
         sem_post(&wake);
     errno = saved_errno;
-}
-
-static void dump_fatal(void *number)
-{
-    hp_dump_last("fatal", *(int *)number);
-}
-
-void hp_live_die(int number, const siginfo_t *info, ucontext_t *context)
-{
-    /* The kernel spares the first process of a container the signals that it does not handle. */
-    if (hp_os_pid() == 1 && (!info || info->si_code <= 0 || info->si_code == SI_KERNEL) &&
-        number != SIGSEGV && number != SIGBUS && number != SIGTRAP)
-        return;
-    /* The handler's own stack may be a small one. */
-    char *stack = hp_os_map(STACK_SIZE);
-    if (stack) {
-        hp_os_call_on(dump_fatal, &number, stack + STACK_SIZE);
-        hp_os_unmap(stack, STACK_SIZE);
-    }
-    hp_os_set_action(number, (struct hp_sigaction){0});
-    /* sigsuspend and its kin may have let the signal in only for the time of the call. */
-    if (context)
-        sigdelset(&context->uc_sigmask, number);
-    hp_os_resend(number, info);
 }

@@ -32,10 +32,10 @@ bool hp_os_peek(void *to, uintptr_t from, size_t size);
 size_t hp_os_page_size(void);
 /* Makes whole pages readable and writable, or neither. */
 bool hp_os_protect(uintptr_t base, size_t size, bool accessible);
-/* Calls a function on another stack. Signals are blocked. */
-HP_HIDDEN void hp_os_call_on(void (*function)(void *), void *argument, void *stack_top);
 /* Sets bit 0 of a byte for each HP_PAGE that may hold data. False if that cannot be told. */
 bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
+bool hp_os_membarrier_register(void);
+bool hp_os_membarrier(void);
 
 /* Time, in nanoseconds. */
 
@@ -57,8 +57,6 @@ void hp_os_sleep(uint64_t ns);
 void hp_os_pause(unsigned steps);
 void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected);
 void hp_os_futex_wake(_Atomic uint32_t *word);
-bool hp_os_membarrier_register(void);
-bool hp_os_membarrier(void);
 
 /* Threads. */
 
@@ -133,6 +131,8 @@ long hp_os_send(pid_t tid, int number, void *value);
 void hp_os_resend(int number, const siginfo_t *info);
 /* Where the handlers of hp_os_set_action return to, with their context on top of the stack. */
 HP_HIDDEN void hp_os_sigreturn(void);
+/* Calls a function on another stack. Signals are blocked. */
+HP_HIDDEN void hp_os_call_on(void (*function)(void *), void *argument, void *stack_top);
 
 /* Files. */
 

@@ -9,9 +9,12 @@
 #include <errno.h>
 
 #include "census.h"
+#include "check.h"
 #include "fork.h"
-#include "park.h"
+#include "resume.h"
 #include "round.h"
+#include "stall.h"
+#include "where.h"
 
 /* In the high bits of the value that the shim's signals carry. */
 #define TAG ((uintptr_t)0x4850 << 48)
@@ -105,6 +108,18 @@ static bool has_lost_its_value(const siginfo_t *info)
     return stance == HP_ASKING || stance == HP_ASKED;
 }
 
+/* The signal does not say what it was sent for: a round, a dump or a stall of check mode. */
+static void answer(struct hp_roots *roots, ucontext_t *context)
+{
+    hp_round_answer_signal(roots, context);
+    if (roots->thread)
+        hp_where_answer(hp_shim_of(roots->thread), context);
+    if (hp_checking()) {
+        hp_check_unblock(&context->uc_sigmask);
+        hp_stall(context);
+    }
+}
+
 /* The handler. A stranger may have no thread-local storage of its own, so none is used for one. */
 static void on_signal(int number, siginfo_t *info, void *context)
 {
@@ -124,15 +139,15 @@ static void on_signal(int number, siginfo_t *info, void *context)
             if (!roots->thread_pointer)
                 hp_roots_guess_home(roots);
             clear_request(roots);
-            hp_round_answer_signal(roots, context);
+            answer(roots, context);
         }
         hp_release(&roots->busy, false);
     } else if (roots->thread == hp_self) {
         clear_request(roots);
         hp_store(&roots->busy, true);
-        hp_round_answer_signal(roots, context);
+        answer(roots, context);
         hp_release(&roots->busy, false);
-        hp_park_resume_call(hp_me(), context);
+        hp_resume_call(hp_me(), context);
     } else {
         /* The record's thread is gone, and this one has been given its id. */
         hp_thread_vacate(roots->thread, hp_os_tid());

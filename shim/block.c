@@ -1,4 +1,4 @@
-/* What a pointer is, and the retiring of a block of any kind. */
+/* Blocks of any kind, of the heap or of a pool: the slow path of free(). */
 #include <errno.h>
 
 #include "backing.h"

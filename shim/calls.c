@@ -3,7 +3,7 @@
 #include <stdarg.h>
 #include <sys/syscall.h>
 
-#include "create.h"
+#include "clone.h"
 #include "next.h"
 #include "park.h"
 #include "status.h"
@@ -47,11 +47,11 @@ void *hp_before_syscall(const long *arguments)
 {
     switch (arguments[0]) {
     case SYS_clone:
-        hp_create_note_clone((unsigned long)arguments[1]);
+        hp_clone_note((unsigned long)arguments[1]);
         break;
     case SYS_clone3:
         if (hp_os_readable((uintptr_t)arguments[1]))
-            hp_create_note_clone(*(const unsigned long *)arguments[1]);
+            hp_clone_note(*(const unsigned long *)arguments[1]);
         break;
 #ifdef SYS_fork
     case SYS_fork:

@@ -2,8 +2,10 @@
 #include "claim.h"
 
 #include "check.h"
+#include "dying.h"
 #include "live.h"
 #include "park.h"
+#include "resume.h"
 
 /* Written by whoever changes the signal's action, as the kernel's is. */
 static struct hp_sigaction theirs[NSIG];
@@ -24,7 +26,7 @@ static void resume_call(int number, ucontext_t *context)
 {
     uint64_t mask = hp_os_mask_of(&context->uc_sigmask);
     sigaddset(&context->uc_sigmask, number);
-    hp_park_resume_call(hp_me(), context);
+    hp_resume_call(hp_me(), context);
     hp_os_put_mask(&context->uc_sigmask, mask);
 }
 
@@ -38,7 +40,7 @@ static void on_signal(int number, siginfo_t *info, void *context)
     if (hp_os_is_function(theirs[number].handler))
         pass_on(number, info, context);
     else if (!dump && (!theirs[number].handler || info->si_code > 0)) /* no fault is ignored */
-        hp_live_die(number, info, context);
+        hp_dying_dump(number, info, context);
     else if (hp_me())
         resume_call(number, context);
 }
@@ -52,7 +54,7 @@ static bool is_always_claimed(int number)
 /* The child of a vfork shares the table, so it gets what it asks for. */
 bool hp_claim_stands_in(int number, uintptr_t handler)
 {
-    if (!hp_live_wants(number) || handler == (uintptr_t)SIG_ERR || handler == (uintptr_t)SIG_HOLD)
+    if (!hp_dying_wants(number) || handler == (uintptr_t)SIG_ERR || handler == (uintptr_t)SIG_HOLD)
         return false;
     return (is_always_claimed(number) || handler == (uintptr_t)SIG_DFL) && hp_shim_owns_memory();
 }
@@ -91,8 +93,8 @@ void hp_claim_disguise(int number, struct sigaction *action)
 void hp_claim_renew(int number)
 {
     struct hp_sigaction action;
-    if (hp_live_wants(number) && hp_os_get_action(number, &action) && action.handler != on_signal &&
-        hp_claim_stands_in(number, (uintptr_t)action.handler))
+    if (hp_dying_wants(number) && hp_os_get_action(number, &action) &&
+        action.handler != on_signal && hp_claim_stands_in(number, (uintptr_t)action.handler))
         hp_claim_adopt(number, (uintptr_t)action.handler);
 }
 

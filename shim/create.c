@@ -3,7 +3,6 @@
 
 #include <errno.h>
 #include <pthread.h>
-#include <sched.h>
 #include <threads.h>
 
 #include "backing.h"
@@ -145,36 +144,4 @@ HP_EXPORT int thrd_create(thrd_t *thread, thrd_start_t routine, void *argument)
 {
     int error = pthread_create(thread, NULL, (void *(*)(void *))(uintptr_t)routine, argument);
     return !error ? thrd_success : error == ENOMEM ? thrd_nomem : thrd_error;
-}
-
-void hp_create_note_clone(unsigned long flags)
-{
-    if (!(flags & CLONE_VM))
-        return;
-    hp_fork_catch_up();
-    struct hp_shim_thread *me = hp_shim_enter();
-    if (me && !(flags & CLONE_SETTLS))
-        me->shares_memory = true;
-    if (me && flags & CLONE_THREAD)
-        hp_census_note_clone();
-}
-
-HP_INTERPOSE(clone);
-HP_HOOK void *hp_before_clone(const long *arguments);
-HP_ARCH_FORWARD(clone, hp_before_clone);
-
-void *hp_before_clone(const long *arguments)
-{
-    hp_create_note_clone((unsigned)arguments[2]);
-    return hp_next_of(&next_clone);
-}
-
-HP_INTERPOSE(vfork);
-HP_HOOK void *hp_before_vfork(void);
-HP_ARCH_FORWARD(vfork, hp_before_vfork);
-
-void *hp_before_vfork(void)
-{
-    hp_create_note_clone(CLONE_VM);
-    return hp_next_of(&next_vfork);
 }

@@ -1,4 +1,4 @@
-/* The making of threads and of processes that share memory. */
+/* The shim's part of a thread's life. */
 #ifndef HP_CREATE_H
 #define HP_CREATE_H
 
@@ -8,8 +8,5 @@
 void hp_create_claimed(struct hp_thread *thread);
 void hp_create_entered(struct hp_thread *self);
 void hp_create_exiting(struct hp_thread *self);
-
-/* The calling thread is about to call clone with `flags`. */
-void hp_create_note_clone(unsigned long flags);
 
 #endif

@@ -1,4 +1,4 @@
-/* Forks that run no atfork handlers: _Fork, clone and the raw system calls. */
+/* Forks, also those that run no atfork handlers: _Fork, clone and the raw system calls. */
 #ifndef HP_FORK_H
 #define HP_FORK_H
 
@@ -7,10 +7,9 @@
 /* Points at a flag that the kernel clears in the child of any fork. */
 extern HP_HIDDEN atomic_bool *hp_fork_seen;
 
-/* `in_child` makes the shim's state that of a process with one thread, the caller. */
-void hp_fork_start(void (*in_child)(void));
-/* The atfork handler for the child. */
-void hp_fork_in_child(void);
+void hp_fork_start(void);
+/* Registers the atfork handlers. */
+void hp_fork_watch(void);
 
 /* Whether the records still describe the parent's threads. Then no round may be driven. */
 static inline bool hp_fork_is_unseen(void)

@@ -9,16 +9,13 @@
  * the shim's can reach a wrapped call. */
 #include "park.h"
 
-#include <errno.h>
-#include <linux/futex.h>
-#include <sys/syscall.h>
-#include <time.h>
 #include <unwind.h>
 
 #include "ask.h"
 #include "census.h"
 #include "fork.h"
 #include "pace.h"
+#include "resume.h"
 #include "room.h"
 #include "round.h"
 
@@ -63,7 +60,7 @@ static bool is_own(const struct hp_shim_thread *me)
     return me && !hp_fork_is_unseen() && !hp_shim_is_guest(me);
 }
 
-/* The personality routine of call_parked: the unwinder calls it when a cancellation passes
+/* The personality routine of hp_park_around: the unwinder calls it when a cancellation passes
  * through. Unlike a cleanup handler it needs no libgcc, and leaves nothing behind on a longjmp. */
 HP_HOOK _Unwind_Reason_Code hp_park_unwound(int version, _Unwind_Action actions);
 
@@ -75,8 +72,9 @@ _Unwind_Reason_Code hp_park_unwound(int version, _Unwind_Action actions)
     return _URC_CONTINUE_UNWIND;
 }
 
-HP_NOINLINE static long call_parked(struct hp_roots *roots, hp_function function, const long *a)
+HP_NOINLINE long hp_park_around(struct hp_roots *roots, hp_function function, const long *arguments)
 {
+    const long *a = arguments;
     uintptr_t registers[HP_SPILL_WORDS];
     bool parked = park(roots, hp_arch_spill(&registers));
     hp_race_point();
@@ -101,7 +99,7 @@ long hp_park_call(hp_function function, const long a[HP_CALL_ARGUMENTS], enum hp
             hp_load(&me->roots.stance) < HP_PARKED)
             hp_pace_settle(me);
         if (!alone && is_own(me))
-            return call_parked(&me->roots, function, a);
+            return hp_park_around(&me->roots, function, a);
     }
     return function(a[0], a[1], a[2], a[3], a[4], a[5], a[6]);
 }
@@ -130,56 +128,5 @@ void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *
         return;
     }
     me->roots.parked_sp = sp;
-    /* Handlers also call each other, with any context or none; the kernel's is just above. */
-    struct hp_call call;
-    if ((uintptr_t)context - (uintptr_t)&call < 512 &&
-        hp_arch_failed_call(context, -EINTR, &call)) {
-        me->interrupted.sp = hp_arch_context_sp(context);
-        me->interrupted.pc = hp_arch_context_pc(context);
-        me->interrupted.at = hp_os_now();
-    }
-}
-
-/* For these the kernel has noted the deadline, and keeps it until the handler returns. */
-static bool has_deadline(const struct hp_call *call)
-{
-#ifdef SYS_poll
-    if (call->number == SYS_poll)
-        return true;
-#endif
-    return call->number == SYS_nanosleep ||
-           (call->number == SYS_clock_nanosleep && !(call->arguments[1] & TIMER_ABSTIME)) ||
-           (call->number == SYS_futex && (call->arguments[1] & FUTEX_CMD_MASK) == FUTEX_WAIT &&
-            call->arguments[3]);
-}
-
-/* The program's own signals come through from here on. */
-static long repeat_call(long call_address, long mask, long c, long d, long e, long f, long g)
-{
-    const struct hp_call *call = (const struct hp_call *)call_address;
-    const long *a = call->arguments;
-    (void)c, (void)d, (void)e, (void)f, (void)g;
-    if (hp_os_sigpending() & ~(uint64_t)mask)
-        return -EINTR;
-    hp_os_sigmask(SIG_SETMASK, (uint64_t)mask);
-    long result = hp_arch_syscall(has_deadline(call) ? SYS_restart_syscall : call->number, a[0],
-                                  a[1], a[2], a[3], a[4], a[5]);
-    hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
-    return result;
-}
-
-void hp_park_resume_call(struct hp_shim_thread *me, ucontext_t *context)
-{
-    enum { JUST_NOW = 20 * HP_MS };
-    struct hp_call call;
-    if (!hp_arch_failed_call(context, -EINTR, &call) || call.number == SYS_close ||
-        call.number == SYS_connect)
-        return;
-    /* The call may have failed for a signal of the program's, with this one right behind it. */
-    if (me->interrupted.sp == hp_arch_context_sp(context) &&
-        me->interrupted.pc == hp_arch_context_pc(context) &&
-        hp_os_now() - me->interrupted.at < JUST_NOW)
-        return;
-    long arguments[HP_CALL_ARGUMENTS] = {(long)&call, (long)hp_os_mask_of(&context->uc_sigmask)};
-    hp_arch_context_set_result(context, call_parked(&me->roots, repeat_call, arguments));
+    hp_resume_note_handler(me, context);
 }

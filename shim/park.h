@@ -13,12 +13,10 @@ enum hp_call_kind { HP_CALL_BRIEF, HP_CALL_IDLE };
 /* Calls `function` with the thread parked. The arguments count as roots. */
 long hp_park_call(hp_function function, const long arguments[HP_CALL_ARGUMENTS],
                   enum hp_call_kind kind);
+/* The same for a thread that is known to own `roots`, in a process with other threads. */
+long hp_park_around(struct hp_roots *roots, hp_function function, const long *arguments);
 
 /* Runs a signal handler of the program's, with the thread not parked. */
 void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *context);
-
-/* In the shim's handler: finishes a system call that was made past the wrappers, and that the
- * shim's signal has made fail. */
-void hp_park_resume_call(struct hp_shim_thread *me, ucontext_t *context);
 
 #endif

@@ -30,11 +30,8 @@
 #include "round.h"
 
 #include "census.h"
-#include "check.h"
 #include "hazards.h"
 #include "message.h"
-#include "stall.h"
-#include "where.h"
 
 /* A batch should take much longer to free than a round takes, within limits: it is memory that is
  * held back. These are rough costs in nanoseconds, and the charge that one pays for. */
@@ -180,12 +177,6 @@ void hp_round_answer_signal(struct hp_roots *roots, const ucontext_t *context)
     if (is_due(roots, &round)) {
         hp_trace_begin(&roots->trace, round);
         answer(&roots->trace, roots, 0, context, NULL);
-    }
-    if (roots->thread)
-        hp_where_answer(hp_shim_of(roots->thread), context);
-    if (hp_checking()) {
-        hp_check_unblock(&((ucontext_t *)context)->uc_sigmask);
-        hp_stall((ucontext_t *)context);
     }
 }
 

@@ -1,11 +1,9 @@
-/* The kernel's memory, clocks and ways to wait. */
-#include <linux/futex.h>
+/* The kernel's memory. */
 #include <linux/membarrier.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/sysinfo.h>
 #include <sys/uio.h>
-#include <time.h>
 
 #include "os_call.h"
 #include "sanitizer.h"
@@ -66,8 +64,6 @@ bool hp_os_protect(uintptr_t base, size_t size, bool accessible)
            0;
 }
 
-HP_ARCH_CALL_ON(hp_os_call_on);
-
 bool hp_os_mapped(uintptr_t address)
 {
     unsigned char resident;
@@ -104,69 +100,6 @@ bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use)
     struct sysinfo system = {.totalswap = 1};
     return hp_os_page_size() == HP_PAGE && hp_syscall(SYS_sysinfo, &system) == 0 &&
            system.totalswap == 0 && hp_syscall(SYS_mincore, base, pages * HP_PAGE, in_use) == 0;
-}
-
-static uint64_t nanoseconds(struct timespec time)
-{
-    return (uint64_t)time.tv_sec * HP_SECOND + (uint64_t)time.tv_nsec;
-}
-
-/* Through libc, which needs no system call for these clocks. */
-static uint64_t read_clock(clockid_t clock)
-{
-    struct timespec time = {0};
-    clock_gettime(clock, &time);
-    return nanoseconds(time);
-}
-
-uint64_t hp_os_now(void)
-{
-    return read_clock(CLOCK_MONOTONIC);
-}
-
-uint64_t hp_os_wall_time(void)
-{
-    return read_clock(CLOCK_REALTIME);
-}
-
-uint64_t hp_os_thread_time(pid_t tid)
-{
-    enum { SCHEDULER_CLOCK = 2, PER_THREAD = 4 };
-    struct timespec time = {0};
-    hp_syscall(SYS_clock_gettime, (clockid_t)(~(unsigned)tid << 3 | PER_THREAD | SCHEDULER_CLOCK),
-               &time);
-    return nanoseconds(time);
-}
-
-void hp_os_yield(void)
-{
-    hp_syscall(SYS_sched_yield);
-}
-
-void hp_os_sleep(uint64_t ns)
-{
-    struct timespec time = hp_os_timespec(ns);
-    hp_syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &time);
-}
-
-void hp_os_pause(unsigned steps)
-{
-    if (steps < 32)
-        hp_arch_relax();
-    else if (steps < 64)
-        hp_os_yield();
-    else
-        hp_os_sleep(hp_min(steps, 1000) * HP_US);
-}
-
-void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected)
-{
-    hp_syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, expected);
-}
-
-void hp_os_futex_wake(_Atomic uint32_t *word)
-{
-    hp_syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
 bool hp_os_membarrier_register(void)

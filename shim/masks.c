@@ -1,0 +1,36 @@
+/* Wraps the calls that block signals, so that those which the shim needs stay open. */
+#include <signal.h>
+
+#include "ask.h"
+#include "check.h"
+#include "next.h"
+#include "unwinder.h"
+
+static int change_mask(struct hp_next *next, int how, const sigset_t *set, sigset_t *old)
+{
+    sigset_t allowed;
+    /* libunwind's own "all signals" would let the shim's back in. */
+    if (hp_unwinding)
+        return 0;
+    if (set && how != SIG_UNBLOCK && hp_shim_ready()) {
+        /* Blocking a signal is the first step of waiting for it. */
+        if (hp_options.signal)
+            hp_ask_yield(hp_os_mask_of(set));
+        if (hp_checking()) {
+            allowed = *set;
+            hp_check_unblock(&allowed);
+            set = &allowed;
+        }
+    }
+    return ((__typeof__(&sigprocmask))hp_next_of(next))(how, set, old);
+}
+
+#define WRAP_MASK(name)                                                                            \
+    HP_INTERPOSE(name);                                                                            \
+    HP_EXPORT int name(int how, const sigset_t *set, sigset_t *old)                                \
+    {                                                                                              \
+        return change_mask(&next_##name, how, set, old);                                           \
+    }
+
+WRAP_MASK(sigprocmask)
+WRAP_MASK(pthread_sigmask)
