@@ -127,6 +127,8 @@ extern HP_HIDDEN _Atomic unsigned hp_generation; /* of new chunks; hp_barrier fl
 /* Opens a queue that is zeroed, or closed and empty. Its memory is never given back. */
 void hp_queue_open(struct hp_queue *queue, const struct hp_queue_kind *kind, const char *name,
                    const struct hp_gate *gate, size_t capacity);
+/* Whether a chunk of that generation exists: on a list, in a scan or between two lists. */
+bool hp_queue_has_chunks(const struct hp_queue *queue, unsigned generation);
 
 /* R: the most blocks in a batch. */
 size_t hp_batch_blocks(void);

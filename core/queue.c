@@ -1,4 +1,5 @@
 /* The list of queues. */
+#include "sanitizer.h"
 #include "stats.h"
 #include "text.h"
 
@@ -17,4 +18,17 @@ void hp_queue_open(struct hp_queue *queue, const struct hp_queue_kind *kind, con
     queue->earlier = 0;
     queue->earlier = hp_stats_of_queue(queue).reclaimed;
     hp_release(&queue->open, true);
+}
+
+/* Ends are read before beginnings, so a chunk that exists throughout is never missed. */
+bool hp_queue_has_chunks(const struct hp_queue *queue, unsigned generation)
+{
+    uint64_t ended = 0, made = 0;
+    HP_FOR_EACH_LIST (list, queue)
+        ended += hp_acquire(&list->chunks_ended[generation]);
+    HP_FOR_EACH_LIST (list, queue) {
+        made += hp_acquire(&list->chunks_made[generation]);
+        hp_sanitizer_acquire(&list->reclaimed);
+    }
+    return made > ended;
 }

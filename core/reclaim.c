@@ -103,27 +103,37 @@ size_t hp_reclaim_queues(enum hp_reach reach)
     return released;
 }
 
-static bool is_in_a_scan_elsewhere(const struct hp_queue *queue)
+/* Blocks on their way from one list to another are pending in neither, but their chunk is counted
+ * before they leave the ring. So the rings are read first. */
+static bool is_empty(const struct hp_queue *queue)
 {
-    HP_FOR_EACH_LIST (list, queue)
-        if (list->thread != hp_self && hp_list_pending(list))
-            return true;
-    return false;
+    return !has_pending(queue) && !hp_queue_has_chunks(queue, 0) && !hp_queue_has_chunks(queue, 1);
+}
+
+static bool is_pending_only_here(const struct hp_queue *queue)
+{
+    bool here = false;
+    HP_FOR_EACH_LIST (list, queue) {
+        if (!hp_list_pending(list))
+            continue;
+        if (list->thread != hp_self)
+            return false;
+        here = true;
+    }
+    return here;
 }
 
 bool hp_queue_close(struct hp_queue *queue)
 {
     enum { PATIENCE = 500 }; /* about 0.1 s, for a scan that another thread has begun */
     struct hp_thread *self = hp_thread_self();
-    for (unsigned steps = 0; self && has_pending(queue) && steps < PATIENCE;) {
-        if (reclaim_queue(queue, self, true))
+    for (unsigned steps = 0; !is_empty(queue);) {
+        if (self && reclaim_queue(queue, self, true))
             continue;
-        if (!is_in_a_scan_elsewhere(queue))
-            break;
+        if (!self || steps == PATIENCE || is_pending_only_here(queue))
+            return false;
         hp_os_pause(steps++);
     }
-    if (has_pending(queue))
-        return false;
     hp_release(&queue->open, false);
     return true;
 }

@@ -5,7 +5,6 @@
 #include "hazards.h"
 #include "message.h"
 #include "os.h"
-#include "sanitizer.h"
 #include "scan.h"
 
 static pthread_mutex_t barrier_lock = PTHREAD_MUTEX_INITIALIZER; /* owns hp_generation */
@@ -41,20 +40,13 @@ void hp_wait_for_readers(void)
     }
 }
 
-/* Ends are read before beginnings, so a chunk that exists throughout is never missed. Gated
- * queues are left out: a stale word on a stack can hold a block of theirs for ever. */
+/* Gated queues are left out: a stale word on a stack can hold a block of theirs for ever. */
 static bool generation_has_ended(unsigned generation)
 {
-    uint64_t ended = 0, made = 0;
     HP_FOR_EACH_QUEUE (queue)
-        HP_FOR_EACH_LIST (list, queue)
-            ended += queue->gate ? 0 : hp_acquire(&list->chunks_ended[generation]);
-    HP_FOR_EACH_QUEUE (queue)
-        HP_FOR_EACH_LIST (list, queue) {
-            made += queue->gate ? 0 : hp_acquire(&list->chunks_made[generation]);
-            hp_sanitizer_acquire(&list->reclaimed);
-        }
-    return made <= ended;
+        if (!queue->gate && hp_queue_has_chunks(queue, generation))
+            return false;
+    return true;
 }
 
 /* Looks for a block that the waiting thread holds back itself. */
