@@ -29,6 +29,8 @@ bool hp_os_readable(uintptr_t address);
 long hp_os_copy(void *to, uintptr_t from, size_t size);
 /* As hp_os_copy, all or nothing, for up to HP_PAGE bytes; also where that call is denied. */
 bool hp_os_peek(void *to, uintptr_t from, size_t size);
+/* Maps a range with no access, if nothing is in it. */
+bool hp_os_occupy(uintptr_t base, size_t size);
 size_t hp_os_page_size(void);
 /* Makes whole pages readable and writable, or neither. */
 bool hp_os_protect(uintptr_t base, size_t size, bool accessible);

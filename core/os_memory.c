@@ -43,6 +43,15 @@ void hp_os_unmap(void *base, size_t size)
     hp_syscall(SYS_munmap, base, size);
 }
 
+bool hp_os_occupy(uintptr_t base, size_t size)
+{
+    long got = hp_syscall(SYS_mmap, base, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    bool there = base && (uintptr_t)got == base;
+    if (got >= 0 && !there)
+        hp_os_unmap((void *)got, size);
+    return there;
+}
+
 bool hp_os_zero(void *base, size_t size)
 {
     return hp_syscall(SYS_madvise, base, size, MADV_DONTNEED) == 0;

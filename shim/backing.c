@@ -168,7 +168,8 @@ void *hp_backing_alloc(struct hp_shim_thread *me, size_t size, size_t alignment,
 {
     size = hp_round_up(hp_max(size, 1), alignment <= HP_SMALL_MAX ? alignment : HP_GRANULE);
     void *block = NULL;
-    if (me && size <= MIMALLOC_MAX && alignment <= MIMALLOC_MAX_ALIGNMENT &&
+    size_t padded = size + (alignment > HP_GRANULE ? alignment : 0); /* as mimalloc counts it */
+    if (me && padded <= MIMALLOC_MAX && alignment <= MIMALLOC_MAX_ALIGNMENT &&
         !(block = from_cache(&me->cache, size, alignment)))
         block = from_mimalloc(me, size, alignment);
     if (!block)
@@ -221,6 +222,8 @@ void hp_backing_collect(struct hp_shim_thread *me)
     me->backoff = 0;
     if (enter_heap(me)) {
         mi_collect(true);
+        /* mimalloc does not come back to the addresses that it has just unmapped. */
+        hp_marks_trim();
         hp_backing_leave(me);
     }
 }

@@ -6,6 +6,8 @@
  * only if the mark that it leads to agrees. */
 #include "marks.h"
 
+#include "os.h"
+
 #define SIZE_MARKS 8 /* six bits of the size in each, and a state of 0 */
 #define TAG_SHIFT 24
 #define LEVELS 3
@@ -15,9 +17,13 @@
 /* Follows a region's marks. */
 struct index {
     hp_mark overhang[SIZE_MARKS]; /* for a block that starts at the very end */
-    atomic_bool has_heap;
+    atomic_bool has_heap, listed;
+    uintptr_t base;     /* by the thread that sets `listed` */
+    struct index *next; /* likewise, in `heap_regions` */
     _Atomic uintptr_t starts[ENTRIES(0) + ENTRIES(1) + ENTRIES(2)];
 };
+
+static struct index *_Atomic heap_regions;
 
 struct hp_map hp_marks;
 struct hp_extent hp_marks_extent;
@@ -53,6 +59,15 @@ bool hp_marks_near_heap(uintptr_t address)
     return region && hp_acquire(&index_of(region)->has_heap);
 }
 
+static void note_heap(struct index *index, uintptr_t base)
+{
+    if (!atomic_exchange(&index->listed, true)) {
+        index->base = base;
+        hp_link(&heap_regions, index, next);
+    }
+    hp_release(&index->has_heap, true);
+}
+
 bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
 {
     if ((start + size) >> HP_ADDRESS_BITS)
@@ -65,9 +80,23 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
             return false;
         hp_extent_widen(&hp_marks_extent, hp_max(at, 4096), at + HP_REGION_BYTES);
         if (heap)
-            hp_release(&index_of(region)->has_heap, true);
+            note_heap(index_of(region), at);
     }
     return true;
+}
+
+/* While this thread has a whole region mapped, no block is in it and none can come. */
+void hp_marks_trim(void)
+{
+    size_t page = hp_os_page_size();
+    for (struct index *index = hp_acquire(&heap_regions); index; index = index->next) {
+        if (!hp_load(&index->has_heap) || !hp_os_occupy(index->base, HP_REGION_BYTES))
+            continue;
+        hp_store(&index->has_heap, false);
+        hp_os_zero((char *)index - HP_REGION_MARKS, HP_REGION_MARKS);
+        hp_os_zero((char *)index + page, sizeof *index - page);
+        hp_os_unmap((void *)index->base, HP_REGION_BYTES);
+    }
 }
 
 bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag)

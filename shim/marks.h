@@ -61,8 +61,10 @@ struct hp_block {
 /* Maps the marks of a range, so that free() looks at it closely. `heap` says that blocks of the
  * heap will be there. False if memory has run out. */
 bool hp_marks_cover(uintptr_t start, size_t size, bool heap);
-/* Whether there has ever been a block of the heap in the region of `address`. */
+/* Whether there may be a block of the heap in the region of `address`. */
 bool hp_marks_near_heap(uintptr_t address);
+/* Gives back the marks of the regions in which nothing is mapped any more. */
+void hp_marks_trim(void);
 
 /* Marks a block that has no size class as live. False if memory has run out. A watched block has
  * a `tag`, which like its size is below 2 to the 24th; for any other that is 0. */
