@@ -20,9 +20,20 @@
  * that another thread was in the middle of freeing to. */
 static _Atomic unsigned forking;
 
+bool hp_backing_is_shared(void)
+{
+    return hp_next_allocator.free == mi_free;
+}
+
 void hp_backing_start(void)
 {
     mi_process_init();
+    /* MIMALLOC_* variables are meant for a copy that the program has built in. */
+    if (!hp_backing_is_shared()) {
+        mi_option_disable(mi_option_destroy_on_exit);
+        mi_option_disable(mi_option_show_stats);
+        mi_option_set(mi_option_use_numa_nodes, 1); /* or it calls getcpu */
+    }
     /* glibc sets its allocator up in the first call, and counts on that coming before any second
      * thread. Two that borrowed at once would both take the main arena, and abort at their exit. */
     hp_libc.free(hp_libc.malloc(1));
@@ -46,10 +57,16 @@ void hp_backing_leave(struct hp_shim_thread *me)
     hp_release(&me->in_allocator, false);
 }
 
-/* For a call that needs the thread's own heap, and would make a new one. */
-static bool enter_heap(struct hp_shim_thread *me)
+/* Enters, and returns the thread's first heap; or NULL, and stays out. The default heap may be one
+ * that the program will destroy. Setting it is the public way to learn whether there is any. */
+static mi_heap_t *enter_heap(struct hp_shim_thread *me)
 {
-    return !me->leaving && hp_backing_enter(me);
+    if (me->leaving || !hp_backing_enter(me))
+        return NULL;
+    if (hp_likely(mi_heap_set_default(mi_heap_get_default())))
+        return mi_heap_get_backing();
+    hp_backing_leave(me);
+    return NULL;
 }
 
 void hp_backing_before_fork(void)
@@ -73,12 +90,12 @@ void hp_backing_after_fork(bool child)
 }
 
 /* Takes several blocks, in mimalloc's order, and returns the first. */
-static void *refill(struct hp_cache *cache, unsigned size_class)
+static void *refill(mi_heap_t *heap, struct hp_cache *cache, unsigned size_class)
 {
     void *blocks[32];
     size_t size = hp_class_size[size_class], count = 0;
     size_t wanted = hp_min(REFILL_BYTES / size, hp_countof(blocks));
-    while (count < wanted && (blocks[count] = mi_malloc_small(size))) {
+    while (count < wanted && (blocks[count] = mi_heap_malloc_small(heap, size))) {
         uintptr_t start = (uintptr_t)blocks[count];
         bool same_region = count && (start ^ (uintptr_t)blocks[0]) < HP_REGION_BYTES;
         if (!same_region && !hp_marks_cover(start, size, true)) {
@@ -92,12 +109,13 @@ static void *refill(struct hp_cache *cache, unsigned size_class)
     return hp_cache_pop(cache, size_class);
 }
 
-static void *alloc_large(size_t size, size_t alignment)
+static void *alloc_large(mi_heap_t *heap, size_t size, size_t alignment)
 {
     size = hp_max(size, HP_LARGE_MIN);
     /* mimalloc 2.0.9 takes a size that is a multiple of the alignment to be aligned by nature,
      * which its pages do not bear out. */
-    void *block = alignment > HP_GRANULE ? mi_malloc_aligned(size | 1, alignment) : mi_malloc(size);
+    void *block = alignment > HP_GRANULE ? mi_heap_malloc_aligned(heap, size | 1, alignment)
+                                         : mi_heap_malloc(heap, size);
     /* What mimalloc adds by rounding is worth having, unless traces would read a lot of it. */
     if (!block || hp_marks_add_large(block, hp_min(mi_usable_size(block), size + size / 4),
                                      HP_CLASS_LARGE, 0))
@@ -121,18 +139,19 @@ static void *from_mimalloc(struct hp_shim_thread *me, size_t size, size_t alignm
         me->backoff--;
         return NULL;
     }
-    if (!enter_heap(me))
+    mi_heap_t *heap = enter_heap(me);
+    if (!heap)
         return NULL;
     void *block = NULL;
     if (size <= HP_SMALL_MAX && !me->cache.bins[hp_class_of(size)])
-        block = refill(&me->cache, hp_class_of(size));
+        block = refill(heap, &me->cache, hp_class_of(size));
     if ((uintptr_t)block % alignment) {
         hp_store(hp_mark_at(block), HP_RELEASED);
         hp_cache_push(&me->cache, hp_class_of(size), block);
         block = NULL;
     }
     if (!block && (size > HP_SMALL_MAX || alignment > HP_GRANULE))
-        block = alloc_large(size, alignment);
+        block = alloc_large(heap, size, alignment);
     me->backoff = block ? 0 : BACKOFF;
     hp_backing_leave(me);
     return block;
@@ -182,9 +201,10 @@ void *hp_backing_alloc(struct hp_shim_thread *me, size_t size, size_t alignment,
 /* The odd byte makes mimalloc leave a page's length between any two. */
 void *hp_backing_alloc_pages(struct hp_shim_thread *me, size_t length)
 {
-    if (!enter_heap(me))
+    mi_heap_t *heap = enter_heap(me);
+    if (!heap)
         return NULL;
-    void *pages = mi_malloc_aligned(length + 1, hp_os_page_size());
+    void *pages = mi_heap_malloc_aligned(heap, length + 1, hp_os_page_size());
     if (pages && !hp_marks_cover((uintptr_t)pages, length, true)) {
         mi_free(pages);
         pages = NULL;
@@ -248,6 +268,5 @@ void hp_backing_thread_exit(struct hp_shim_thread *me)
 
 bool hp_backing_owns(const void *address)
 {
-    /* A program that links mimalloc itself may hand its blocks to free(). */
-    return hp_next_allocator.free != mi_free && mi_is_in_heap_region(address);
+    return !hp_backing_is_shared() && mi_is_in_heap_region(address);
 }

@@ -24,6 +24,8 @@ void hp_backing_drop_cache(struct hp_shim_thread *me);
 void hp_backing_collect(struct hp_shim_thread *me);
 void hp_backing_thread_exit(struct hp_shim_thread *me);
 
+/* Whether the program links mimalloc itself, and so may hand its blocks to free(). */
+bool hp_backing_is_shared(void);
 /* Whether an address is in memory that only the shim gets from mimalloc. */
 bool hp_backing_owns(const void *address);
 

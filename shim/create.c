@@ -51,7 +51,9 @@ void hp_create_exiting(struct hp_thread *self)
 /* Runs before any destructor. `unused` is a record that the thread turned out not to need. */
 static void finish(void *unused)
 {
-    hp_backing_thread_exit(hp_me());
+    /* The program's thread_local destructors may still use mimalloc heaps of their own. */
+    if (!hp_backing_is_shared())
+        hp_backing_thread_exit(hp_me());
     if (unused) {
         atomic_store(&hp_shim_of(unused)->roots.argument, NULL);
         hp_thread_abandon(unused);

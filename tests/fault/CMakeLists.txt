@@ -7,7 +7,7 @@ target_compile_definitions(fault-hooks PUBLIC HP_INJECT)
 hp_add_test_program(fault-core hp-static test_core.c inject.c)
 hp_add_shim_test_program(fault-shim test_shim.c inject.c allocators.c)
 target_link_options(fault-shim PRIVATE
-    LINKER:--wrap=mi_malloc,--wrap=mi_malloc_small,--wrap=mi_malloc_aligned)
+    LINKER:--wrap=mi_heap_malloc,--wrap=mi_heap_malloc_small,--wrap=mi_heap_malloc_aligned)
 foreach(target fault-core fault-shim)
     target_link_libraries(${target} PRIVATE fault-hooks)
 endforeach()

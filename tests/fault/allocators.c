@@ -28,9 +28,9 @@ static bool fails(atomic_ulong *calls)
     void *__real_##name parameters;                                                                \
     FAILING(__wrap_##name, __real_##name, parameters, arguments)
 
-WRAP(mi_malloc, (size_t size), (size))
-WRAP(mi_malloc_small, (size_t size), (size))
-WRAP(mi_malloc_aligned, (size_t size, size_t alignment), (size, alignment))
+WRAP(mi_heap_malloc, (void *heap, size_t size), (heap, size))
+WRAP(mi_heap_malloc_small, (void *heap, size_t size), (heap, size))
+WRAP(mi_heap_malloc_aligned, (void *heap, size_t size, size_t alignment), (heap, size, alignment))
 
 static struct hp_allocator libc;
 
