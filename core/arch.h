@@ -18,6 +18,7 @@
  *                          each instruction
  *   HP_ARCH_CAN_STEP       whether that works; hp_arch_begin_stepping starts it at once, and
  *                          hp_arch_next_step says what the next instruction is
+ *   HP_ARCH_SIGNAL_FRAME_LAGS  whether libunwind reports a signal frame only once it has left it
  *   hp_arch_callee         the function that was called from a place, past a PLT; 0 if not known
  *   HP_ARCH_CALL_ON        defines `name(function, argument, stack_top)`
  *   hp_arch_failed_call    the system call that has just returned `error` there, if it can be told

@@ -109,6 +109,8 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
             "mov sp, x2\nmov x16, x0\nmov x0, x1\nblr x16\nmov sp, x29\nldp x29, x30, [sp], 16\n"  \
             ".cfi_def_cfa sp, 0\n.cfi_restore 29\n.cfi_restore 30\nret\n.cfi_endproc\n")
 
+#define HP_ARCH_SIGNAL_FRAME_LAGS false
+
 enum { HP_DWARF_FP = 29, HP_DWARF_SP = 31, HP_DWARF_PC = 32 };
 
 /* sp and pc follow the 31 general registers. */

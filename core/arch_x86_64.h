@@ -117,6 +117,8 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
             "movq %rdx, %rsp\nxchgq %rdi, %rsi\ncall *%rsi\n"                                      \
             "leave\n.cfi_def_cfa %rsp, 8\nret\n.cfi_endproc\n")
 
+#define HP_ARCH_SIGNAL_FRAME_LAGS true
+
 enum { HP_DWARF_FP = 6, HP_DWARF_SP = 7, HP_DWARF_PC = 16 };
 
 static inline uintptr_t *hp_arch_context_register(ucontext_t *context, unsigned number)

@@ -137,7 +137,6 @@ static void redirect(void)
     int protection = protection_at(libc, begin);
     if (end <= begin || mprotect((void *)pages, end - pages, protection | PROT_WRITE))
         return;
-    hp_next_resolve_all();
     for (ElfW(Sym) *symbol = (void *)begin; (uintptr_t)(symbol + 1) <= end; symbol++) {
         const char *name = (const char *)end + symbol->st_name;
         if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_shndx &&

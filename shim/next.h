@@ -27,7 +27,8 @@ static inline void *hp_next_of(struct hp_next *next)
 /* The hidden `symbol`, with its own type. */
 #define HP_NEXT(symbol) ((__typeof__(&symbol))hp_next_of(&next_##symbol))
 
-/* dlsym takes the loader's lock and is not safe in a signal handler, so it is done up front. */
+/* dlsym takes the loader's lock, clears dlerror and is not safe in a signal handler, so it is done
+ * up front. */
 void hp_next_resolve_all(void);
 
 #endif

@@ -33,10 +33,6 @@ static void thread_claimed(struct hp_thread *thread)
     hp_create_claimed(thread);
     hp_store(&hp_shim_of(thread)->where, 0);
     hp_select_prepare(&hp_shim_of(thread)->cache);
-    /* The caller is making a thread. A dump will say where that is, perhaps from a handler, where
-     * it is too late to load anything. */
-    if (hp_self && hp_options.stats[0])
-        hp_unwinder_load();
 }
 
 static const struct hp_host host = {
@@ -60,6 +56,7 @@ static void start(void)
     hp_rivals_refuse();
     hp_fork_start();
     hp_foreign_start();
+    hp_next_resolve_all();
     hp_options_load();
     hp_automatic = hp_options.mode != HP_MODE_EXPLICIT;
     hp_select_start();
@@ -107,10 +104,11 @@ __attribute__((constructor)) static void load(void)
 {
     int saved_errno = errno;
     hp_shim_enter();
-    hp_next_resolve_all();
     hp_fork_watch();
     hp_exit_start();
-    if (hp_sampling() || hp_select_is_by_origin())
+    /* A dump may come from a handler, where nothing can be loaded; and a later dlopen would take
+     * the loader's lock, and the program's dlerror, at a moment that it does not expect. */
+    if (hp_options.stats[0] || hp_sampling() || hp_select_is_by_origin())
         hp_unwinder_load();
     hp_live_start();
     errno = saved_errno;

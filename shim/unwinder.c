@@ -3,11 +3,12 @@
  * Its local interface takes the loader's lock, trusts the stack and knows only the calling thread.
  * So this uses the remote one on the process itself, with reads that cannot fault and the loader's
  * lock-free table of modules. One thread unwinds at a time, with signals blocked, so no handler
- * ever finds a lock of libunwind's taken. */
+ * interrupts the shim's own use of libunwind's locks. */
 #include "unwinder.h"
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <gnu/libc-version.h>
 #include <libunwind.h>
 #include <unistd.h>
 
@@ -175,6 +176,23 @@ bool hp_unwinder_is_missing(void)
     return atomic_load(&state) == MISSING;
 }
 
+static bool is_in_module_of(uintptr_t pc, const void *member)
+{
+    struct dl_find_object object;
+    return !_dl_find_object((void *)member, &object) && pc >= (uintptr_t)object.dlfo_map_start &&
+           pc < (uintptr_t)object.dlfo_map_end;
+}
+
+/* The program may use the same library. Around its locks that blocks every signal but the shim's,
+ * and calls only libc, also through the shim's wrappers. */
+bool hp_unwinder_may_be_locked(const ucontext_t *context)
+{
+    uintptr_t pc = hp_arch_context_pc(context);
+    return hp_unwinder_is_loaded() && sigismember(&context->uc_sigmask, SIGPWR) &&
+           (is_in_module_of(pc, library.step) || is_in_module_of(pc, gnu_get_libc_version()) ||
+            is_in_module_of(pc, &library));
+}
+
 static void walk(void *context)
 {
     unw_cursor_t cursor;
@@ -198,8 +216,13 @@ static void walk(void *context)
             more =
                 peek(&work.context, frame.sp, size) && !library.begin(&cursor, library.space, NULL);
         } else {
+            /* The frame of the handler's return tells that the next one was interrupted. */
+            bool leaves_handler =
+                !HP_ARCH_SIGNAL_FRAME_LAGS && library.is_signal_frame(&cursor) > 0;
             more = library.step(&cursor);
-            frame.interrupted = more > 0 && library.is_signal_frame(&cursor) > 0;
+            frame.interrupted =
+                more > 0 &&
+                (HP_ARCH_SIGNAL_FRAME_LAGS ? library.is_signal_frame(&cursor) > 0 : leaves_handler);
         }
     }
     frames->complete = frames->count < HP_UNWIND_FRAMES;

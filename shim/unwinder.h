@@ -30,6 +30,9 @@ bool hp_unwinder_is_loaded(void);
 /* Whether it was wanted, and could not be loaded. */
 bool hp_unwinder_is_missing(void);
 
+/* Whether the interrupted code may hold a lock that hp_unwind needs. */
+bool hp_unwinder_may_be_locked(const ucontext_t *context);
+
 /* Calls `use` with the frames, on a stack of its own and with signals blocked. Without libunwind
  * it does nothing. */
 void hp_unwind(struct hp_origin origin, void (*use)(const struct hp_frames *frames, void *context),

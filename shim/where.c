@@ -20,7 +20,7 @@ static bool is_wanted(const struct hp_shim_thread *thread)
 
 void hp_where_answer(struct hp_shim_thread *me, const ucontext_t *context)
 {
-    if (is_wanted(me))
+    if (is_wanted(me) && !hp_unwinder_may_be_locked(context))
         atomic_store(&me->where, hp_backtrace_from((struct hp_origin){.context = context}));
 }
 
