@@ -30,6 +30,31 @@ HP_NOINLINE static long wrap(long a, long b, long c, long d, long e, long f, str
 #define EXEC(name) WRAP(name, HP_CALL_BRIEF, hp_status_before_exec())
 #include "calls.def"
 
+/* The only one with seven arguments. */
+HP_INTERPOSE(__recvfrom_chk);
+HP_EXPORT long hp_wrap_recvfrom_chk(long a, long b, long c, long d, long e, long f,
+                                    long g) __asm__("__recvfrom_chk");
+long hp_wrap_recvfrom_chk(long a, long b, long c, long d, long e, long f, long g)
+{
+    return hp_park_call((hp_function)hp_next_of(&next___recvfrom_chk),
+                        (long[]){a, b, c, d, e, f, g}, HP_CALL_IDLE);
+}
+
+/* glibc may have two incompatible versions of the condition variable. The wrapped waits lead to the
+ * newer, whichever the caller was linked with, so the other calls must too. */
+#define NEWEST(name)                                                                               \
+    HP_INTERPOSE(name);                                                                            \
+    HP_EXPORT int hp_wrap_##name(void *condition, void *attributes) __asm__(#name);                \
+    int hp_wrap_##name(void *condition, void *attributes)                                          \
+    {                                                                                              \
+        return ((int (*)(void *, void *))hp_next_of(&next_##name))(condition, attributes);         \
+    }
+
+NEWEST(pthread_cond_init)
+NEWEST(pthread_cond_destroy)
+NEWEST(pthread_cond_signal)
+NEWEST(pthread_cond_broadcast)
+
 HP_INTERPOSE(syscall);
 HP_HOOK void *hp_before_syscall(const long *arguments);
 HP_ARCH_FORWARD(syscall, hp_before_syscall);

@@ -236,16 +236,28 @@ HP_EXPORT void *reallocarray(void *block, size_t count, size_t size)
     return realloc(block, product(count, size));
 }
 
+static bool is_power_of_two(size_t value)
+{
+    return value && !(value & (value - 1));
+}
+
 HP_INTERPOSE(aligned_alloc);
 HP_EXPORT void *aligned_alloc(size_t alignment, size_t size)
 {
+    /* From 2.38 on, glibc refuses an alignment that is no power of two. */
+    if (hp_unlikely(!is_power_of_two(alignment)) && hp_shim_ready()) {
+        void *probe = HP_NEXT(aligned_alloc)(alignment, 1);
+        if (!probe)
+            return NULL;
+        free(probe);
+    }
     return do_memalign(alignment, size, &hp_next_allocator, CALLER);
 }
 
 HP_INTERPOSE(posix_memalign);
 HP_EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
 {
-    if (alignment < sizeof(void *) || alignment & (alignment - 1))
+    if (alignment < sizeof(void *) || !is_power_of_two(alignment))
         return EINVAL;
     void *block = do_memalign(alignment, size, &hp_next_allocator, CALLER);
     if (!block)

@@ -8,6 +8,7 @@
 #include <malloc.h>
 #include <stdlib.h>
 
+#include "loader.h"
 #include "message.h"
 #include "shim.h"
 #include "symbol.h"
@@ -21,18 +22,24 @@
 
 typedef void *(*any_new)(size_t size, uintptr_t second, uintptr_t third);
 
-HP_COLD static void *fail(const char *symbol, size_t size, uintptr_t second, uintptr_t third)
+static any_new find_theirs(const char *symbol)
 {
     static const char *const libraries[] = {"libstdc++.so.6", "libc++.so.1"};
-    for (size_t i = 0; i < hp_countof(libraries); i++) {
+    any_new theirs = NULL;
+    for (size_t i = 0; i < hp_countof(libraries) && !theirs; i++) {
         void *library = dlopen(libraries[i], RTLD_LAZY | RTLD_NOLOAD);
-        any_new theirs = library ? (any_new)dlsym(library, symbol) : NULL;
-        if (theirs)
-            return theirs(size, second, third);
+        theirs = library ? (any_new)dlsym(library, symbol) : NULL;
     }
-    if (!strstr(symbol, "nothrow"))
+    hp_loader_forget_error();
+    return theirs;
+}
+
+HP_COLD static void *fail(const char *symbol, size_t size, uintptr_t second, uintptr_t third)
+{
+    any_new theirs = find_theirs(symbol);
+    if (!theirs && !strstr(symbol, "nothrow"))
         hp_fatal("operator new: no memory for %zu bytes, and no C++ library to throw with", size);
-    return NULL;
+    return theirs ? theirs(size, second, third) : NULL;
 }
 
 #define NEW "_Znwm"
@@ -64,25 +71,36 @@ OPERATOR(void *, hp_new_array_aligned, NEW_ARRAY ALIGNED, size_t size, size_t al
     return hp_new_aligned(size, alignment);
 }
 
-/* If a throwing form has been replaced, only C++ code can call it and catch. */
 static bool are_ours(uintptr_t single, uintptr_t array)
 {
     return hp_is_shim_code(single) && hp_is_shim_code(array);
 }
 
-#define DEFINE_NOTHROW(name, symbol)                                                               \
-    OPERATOR(void *, name##_nothrow, symbol NOTHROW, size_t size, const void *tag)                 \
+/* If a throwing form has been replaced, only C++ code can call it and catch. Every call then goes
+ * to the C++ library, so its operator is looked up at the start: that takes the loader's lock. */
+#define NOTHROW_FORM(name, symbol, ours, allocation, second, third, ...)                           \
+    static _Atomic(any_new) name##_theirs;                                                         \
+    __attribute__((constructor)) static void name##_look_up(void)                                  \
     {                                                                                              \
-        void *block = are_ours((uintptr_t)hp_new, (uintptr_t)name) ? malloc(size) : NULL;          \
-        return block ? block : fail(symbol NOTHROW, size, (uintptr_t)tag, 0);                      \
+        if (!(ours))                                                                               \
+            hp_store(&name##_theirs, find_theirs(symbol));                                         \
     }                                                                                              \
-    OPERATOR(void *, name##_aligned_nothrow, symbol ALIGNED NOTHROW, size_t size,                  \
-             size_t alignment, const void *tag)                                                    \
+    OPERATOR(void *, name, symbol, size_t size, __VA_ARGS__)                                       \
     {                                                                                              \
-        bool ours = are_ours((uintptr_t)hp_new_aligned, (uintptr_t)name##_aligned);                \
-        void *block = ours ? aligned_alloc(alignment, size) : NULL;                                \
-        return block ? block : fail(symbol ALIGNED NOTHROW, size, alignment, (uintptr_t)tag);      \
+        any_new theirs = hp_load(&name##_theirs);                                                  \
+        if (theirs)                                                                                \
+            return theirs(size, (uintptr_t)(second), (uintptr_t)(third));                          \
+        void *block = (ours) ? (allocation) : NULL;                                                \
+        return block ? block : fail(symbol, size, (uintptr_t)(second), (uintptr_t)(third));        \
     }
+
+#define DEFINE_NOTHROW(name, symbol)                                                               \
+    NOTHROW_FORM(name##_nothrow, symbol NOTHROW, are_ours((uintptr_t)hp_new, (uintptr_t)(name)),   \
+                 malloc(size), tag, 0, const void *tag)                                            \
+    NOTHROW_FORM(name##_aligned_nothrow, symbol ALIGNED NOTHROW,                                   \
+                 are_ours((uintptr_t)hp_new_aligned, (uintptr_t)name##_aligned),                   \
+                 aligned_alloc(alignment, size), alignment, tag, size_t alignment,                 \
+                 const void *tag)
 
 DEFINE_NOTHROW(hp_new, NEW)
 DEFINE_NOTHROW(hp_new_array, NEW_ARRAY)
