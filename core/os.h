@@ -34,7 +34,10 @@ bool hp_os_occupy(uintptr_t base, size_t size);
 size_t hp_os_page_size(void);
 /* Makes whole pages readable and writable, or neither. */
 bool hp_os_protect(uintptr_t base, size_t size, bool accessible);
-/* Sets bit 0 of a byte for each HP_PAGE that may hold data. False if that cannot be told. */
+/* Whether the page is known to be private memory, with no file behind it. */
+bool hp_os_is_anonymous(uintptr_t address);
+/* Sets bit 0 of a byte for each HP_PAGE that may hold data. False if that cannot be told. Only for
+ * anonymous memory: a file's page may have been written back and dropped. */
 bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
 bool hp_os_membarrier_register(void);
 bool hp_os_membarrier(void);

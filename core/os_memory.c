@@ -1,4 +1,5 @@
 /* The kernel's memory. */
+#include <fcntl.h>
 #include <linux/membarrier.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
@@ -101,6 +102,19 @@ bool hp_os_peek(void *to, uintptr_t from, size_t size)
         return false;
     memcpy(to, (const void *)from, size);
     return true;
+}
+
+/* The probe makes the page present, without which the kernel says nothing of it. */
+bool hp_os_is_anonymous(uintptr_t address)
+{
+    const uint64_t present = UINT64_C(1) << 63, file_or_shared = UINT64_C(1) << 61;
+    uint64_t entry = 0;
+    int fd = hp_os_readable(address) ? hp_os_open("/proc/thread-self/pagemap", O_RDONLY) : -1;
+    if (fd < 0)
+        return false;
+    hp_syscall(SYS_pread64, fd, &entry, sizeof entry, address / hp_os_page_size() * sizeof entry);
+    hp_os_close(fd);
+    return (entry & (present | file_or_shared)) == present;
 }
 
 /* mincore() cannot tell a page that was swapped out from one that was never touched. */

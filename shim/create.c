@@ -60,6 +60,17 @@ static void finish(void *unused)
     }
 }
 
+/* glibc puts the thread pointer near the top of the stack's mapping. */
+static void describe_home(struct hp_shim_thread *record, uintptr_t top)
+{
+    uintptr_t pointer = hp_arch_thread_pointer(), low = hp_less(pointer, record->stack_size);
+    hp_roots_set_home(&record->roots, low, top);
+    if (record->stack_limit)
+        record->roots.home_floor = hp_less(pointer, record->stack_limit);
+    else
+        record->roots.home_sparse = hp_trace_sparse(low, top);
+}
+
 /* Returns the record if the thread has no use for it: a signal handler that ran first has made
  * another. It then goes on holding the argument. */
 HP_NOINLINE static struct hp_thread *enter(struct hp_shim_thread *record, uintptr_t stack_top)
@@ -67,9 +78,7 @@ HP_NOINLINE static struct hp_thread *enter(struct hp_shim_thread *record, uintpt
     uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
     bool registered = hp_self;
     if (!registered) {
-        /* glibc puts the thread pointer near the top of the stack's mapping. */
-        uintptr_t low = hp_less(hp_arch_thread_pointer(), record->stack_size);
-        hp_roots_set_home(&record->roots, low, stack_top);
+        describe_home(record, stack_top);
         hp_thread_enter(&record->core);
     }
     hp_os_sigmask(SIG_SETMASK, mask);
@@ -94,14 +103,22 @@ static void *run(void *record)
     return result;
 }
 
-static size_t stack_size(const pthread_attr_t *attributes)
+/* From its cache glibc may take a stack of up to four times the size, with the guard. */
+static void describe_stack(struct hp_shim_thread *record, const pthread_attr_t *attributes)
 {
+    enum { LEAST_GUARD = 64 * HP_KIB }; /* on aarch64 */
     pthread_attr_t defaults;
-    size_t size = 0;
+    void *low;
+    size_t given, guard;
     pthread_attr_init(&defaults);
-    pthread_attr_getstacksize(attributes ? attributes : &defaults, &size);
+    attributes = attributes ? attributes : &defaults;
+    pthread_attr_getstacksize(attributes, &record->stack_size);
+    pthread_attr_getguardsize(attributes, &guard);
+    /* glibc keeps the top, which is 0 unless the program has supplied a stack. */
+    pthread_attr_getstack(attributes, &low, &given);
+    bool supplied = low && (uintptr_t)low + given;
+    record->stack_limit = supplied ? 0 : 4 * (record->stack_size + hp_max(guard, LEAST_GUARD));
     pthread_attr_destroy(&defaults);
-    return size;
 }
 
 static struct hp_shim_thread *prepare(void *(*routine)(void *), void *argument,
@@ -114,7 +131,7 @@ static struct hp_shim_thread *prepare(void *(*routine)(void *), void *argument,
         return NULL;
     void *volatile held = argument;
     record->routine = routine;
-    record->stack_size = stack_size(attributes);
+    describe_stack(record, attributes);
     atomic_store(&record->roots.argument, argument);
     hp_thread_announce(&record->core);
     hp_race_point();

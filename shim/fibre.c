@@ -30,11 +30,14 @@ static bool adopt(struct hp_shim_thread *me, struct hp_range range)
 static struct hp_range new_range(const void *base, size_t length, const ucontext_t *context)
 {
     struct hp_block block;
-    return (struct hp_range){.low = (uintptr_t)base,
-                             .high = (uintptr_t)base + length,
+    uintptr_t low = (uintptr_t)base, high = low + length;
+    bool in_heap = hp_marks_find(low, &block);
+    return (struct hp_range){.low = low,
+                             .high = high,
                              .context = context,
                              .implicit = context != NULL,
-                             .in_heap = hp_marks_find((uintptr_t)base, &block)};
+                             .in_heap = in_heap,
+                             .sparse = in_heap ? HP_SPARSE : hp_trace_sparse(low, high)};
 }
 
 int hp_roots_add(const void *base, size_t length)
@@ -45,11 +48,12 @@ int hp_roots_add(const void *base, size_t length)
         return -1;
     }
     struct hp_shim_thread *me = hp_shim_enter();
-    struct hp_range range = new_range(base, length, NULL);
-    if (me && hp_ranges_find(range.low, &known) && known.low == range.low &&
-        known.high == range.high && known.owner == &me->roots && !known.implicit)
+    uintptr_t low = (uintptr_t)base;
+    bool same = hp_ranges_find(low, &known) && known.low == low && known.high == low + length &&
+                !known.implicit;
+    if (me && same && known.owner == &me->roots)
         return 0;
-    if (me && adopt(me, range))
+    if (me && adopt(me, same ? known : new_range(base, length, NULL)))
         return 0;
     errno = ENOMEM;
     return -1;

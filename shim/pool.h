@@ -15,6 +15,7 @@ struct hp_pool {
     _Atomic uintptr_t base;
     _Atomic size_t length, block_size;
     hp_mark *_Atomic marks; /* one for each block; 0 unless it is freed */
+    atomic_bool sparse;     /* as HP_SPARSE */
     size_t mark_capacity;
     void (*release)(void *block, void *context);
     void *context;

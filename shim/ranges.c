@@ -145,7 +145,8 @@ bool hp_ranges_add_one(struct hp_trace *trace, const struct hp_range *range)
     if (range->implicit && range->in_heap && !hp_block_find(range->low, &block))
         return false;
     hp_roots_add_context(trace, range->context);
-    return hp_trace_span(trace, range->low, range->high, HP_MAY_VANISH, HP_VIA_RANGE) ||
+    return hp_trace_span(trace, range->low, range->high, HP_MAY_VANISH | range->sparse,
+                         HP_VIA_RANGE) ||
            trace->failed;
 }
 

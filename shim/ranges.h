@@ -11,6 +11,7 @@ struct hp_range {
     const ucontext_t *context; /* where its registers were last saved, or NULL */
     bool implicit;             /* nobody will remove it: it ends when its memory does */
     bool in_heap;
+    unsigned sparse; /* HP_SPARSE or 0 */
 };
 
 /* These run with signals blocked, or may run in a handler. */

@@ -43,7 +43,8 @@ void hp_roots_set_home(struct hp_roots *roots, uintptr_t low, uintptr_t high)
 {
     roots->thread_pointer = hp_arch_thread_pointer();
     roots->home = (struct hp_span_of_memory){low, high};
-    roots->home_verified = low;
+    roots->home_verified = roots->home_floor = low;
+    roots->home_sparse = HP_SPARSE;
     roots->home_is_exact = true;
     roots->signal_stack = (struct hp_span_of_memory){0};
     roots->left_context = NULL;
@@ -88,20 +89,23 @@ static void add_stacks(struct hp_trace *trace, struct hp_roots *roots, uintptr_t
     if (hp_span_holds(roots->signal_stack, sp)) {
         hp_trace_span(trace, sp, roots->signal_stack.high, HP_READABLE, HP_VIA_STACK);
     } else if (hp_ranges_find(sp, &range)) {
-        hp_trace_span(trace, sp, range.high, HP_MAY_HAVE_GUARDS, HP_VIA_STACK);
+        hp_trace_span(trace, sp, range.high, HP_MAY_HAVE_GUARDS | range.sparse, HP_VIA_STACK);
     } else if (is_at_home(roots, sp)) {
-        hp_trace_span(trace, sp, roots->home.high, roots->thread ? HP_READABLE : HP_MAY_VANISH,
+        hp_trace_span(trace, sp, roots->home.high,
+                      (roots->thread ? HP_READABLE : HP_MAY_VANISH) | roots->home_sparse,
                       HP_VIA_STACK);
         return;
     } else if (hp_block_find(sp, &block)) {
-        hp_trace_span(trace, sp, block.start + block.size, HP_MAY_VANISH, HP_VIA_STACK);
+        hp_trace_span(trace, sp, block.start + block.size,
+                      HP_MAY_VANISH | (block.pool ? 0 : HP_SPARSE), HP_VIA_STACK);
     } else {
         hp_trace_span(trace, sp, sp + UNKNOWN_STACK, HP_ENDS_AT_A_HOLE, HP_VIA_STACK);
     }
     /* Nothing says where the thread left its home stack, so all of that counts. */
-    verify_home(roots, roots->home.low);
+    verify_home(roots, roots->home_floor);
+    bool exact = roots->home_is_exact && roots->home_verified >= roots->home.low;
     hp_trace_span(trace, roots->home_verified, roots->home.high,
-                  roots->home_is_exact ? HP_MAY_HAVE_GUARDS : HP_MAY_VANISH, HP_VIA_STACK);
+                  (exact ? HP_MAY_HAVE_GUARDS : HP_MAY_VANISH) | roots->home_sparse, HP_VIA_STACK);
     hp_roots_add_context(trace, roots->left_context);
 }
 

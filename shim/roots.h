@@ -41,6 +41,8 @@ struct hp_roots {
     uintptr_t thread_pointer;
     struct hp_span_of_memory home; /* the stack that it started on */
     uintptr_t home_verified;       /* from here to home.high it is known to be readable */
+    uintptr_t home_floor;          /* it may go on below home.low, as far as this */
+    unsigned home_sparse;          /* HP_SPARSE or 0 */
     bool home_is_exact;            /* otherwise home.low is only a limit */
     struct hp_span_of_memory signal_stack;
     const ucontext_t *left_context; /* where its registers went when it last left `home` */

@@ -43,6 +43,7 @@ struct hp_shim_thread {
     /* Written by the creator while the record is claimed. */
     void *(*routine)(void *);
     size_t stack_size;
+    size_t stack_limit; /* the most that glibc may give it, or 0 if the stack is the program's */
 
     struct hp_list heap;
     struct hp_roots roots;

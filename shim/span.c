@@ -2,12 +2,18 @@
 #include <errno.h>
 
 #include "census.h"
+#include "shim.h"
 #include "trace.h"
 
 /* From here on it pays to ask the kernel which pages have never been touched. */
 #define SPARSE_MIN (64 * HP_PAGE)
 
 static atomic_bool cannot_copy; /* process_vm_readv is missing or denied */
+
+unsigned hp_trace_sparse(uintptr_t low, uintptr_t high)
+{
+    return hp_automatic && high - low >= SPARSE_MIN && hp_os_is_anonymous(high - 1) ? HP_SPARSE : 0;
+}
 
 static bool gives_up(struct hp_trace *trace)
 {
@@ -17,7 +23,7 @@ static bool gives_up(struct hp_trace *trace)
 
 /* Reads from `low` to `high` or to some page boundary before. Returns the number of bytes, which
  * is 0 if the first page cannot be read. */
-static size_t read_some(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum hp_trust trust)
+static size_t read_some(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust)
 {
     /* Another thread may protect a whole page between a probe and the read. */
     bool may_change = low % HP_PAGE == 0 && high - low >= HP_PAGE && !hp_census_alone();
@@ -37,8 +43,10 @@ static size_t read_some(struct hp_trace *trace, uintptr_t low, uintptr_t high, e
     return size;
 }
 
-bool hp_trace_read(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum hp_trust trust)
+bool hp_trace_read(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust)
 {
+    bool may_skip = trust & HP_SPARSE;
+    trust &= ~(unsigned)HP_SPARSE;
     low = hp_round_up(low, sizeof(uintptr_t));
     high -= high % sizeof(uintptr_t);
     if (hp_likely(trust == HP_READABLE && high - low < HP_PAGE)) {
@@ -52,7 +60,7 @@ bool hp_trace_read(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum h
             window = low - low % HP_PAGE;
             window_end =
                 hp_min(hp_round_up(high, HP_PAGE), window + sizeof trace->in_use * HP_PAGE);
-            sparse = high - low >= SPARSE_MIN && trust != HP_ENDS_AT_A_HOLE &&
+            sparse = may_skip && high - low >= SPARSE_MIN &&
                      hp_os_pages_in_use(window, (window_end - window) / HP_PAGE, trace->in_use);
             trace->bytes_read += sparse ? sizeof trace->in_use * 32 : 0;
         }

@@ -52,11 +52,17 @@ static void add(struct hp_trace *trace, struct hp_found_list *list, const struct
     bool freed = block->seen & HP_FREED;
     /* A pool's live block may be one that the program has not mapped yet. */
     bool guarded = block->pool && !freed;
+    bool sparse = !block->pool || hp_load(&block->pool->sparse);
     if (list->count == list->capacity && !grow(list))
         trace->failed = true;
     else
-        list->items[list->count++] = (struct hp_found){
-            block->start, block->size, trace->via, freed, guarded, hp_block_is_watched(block)};
+        list->items[list->count++] = (struct hp_found){block->start,
+                                                       block->size,
+                                                       trace->via,
+                                                       freed,
+                                                       guarded,
+                                                       sparse,
+                                                       hp_block_is_watched(block)};
 }
 
 /* Returns false if the block has been released: then no thread has a right to it. */
@@ -172,7 +178,7 @@ void hp_trace_word(struct hp_trace *trace, uintptr_t word, uint32_t via)
     hp_trace_words(trace, &word, 1);
 }
 
-bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum hp_trust trust,
+bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust,
                    uint32_t via)
 {
     trace->via = via;
@@ -186,11 +192,12 @@ static void read_block(struct hp_trace *trace, struct hp_found block)
     /* The program can have protected only those pages that are wholly its own. */
     uintptr_t end = block.start + block.size;
     uintptr_t first = hp_round_up(block.start, HP_PAGE), last = end - end % HP_PAGE;
+    unsigned whole_pages = HP_MAY_HAVE_GUARDS | (block.sparse ? HP_SPARSE : 0);
     if (block.guarded || first >= last) {
-        hp_trace_read(trace, block.start, end, block.guarded ? HP_MAY_HAVE_GUARDS : HP_READABLE);
+        hp_trace_read(trace, block.start, end, block.guarded ? whole_pages : HP_READABLE);
     } else {
         hp_trace_read(trace, block.start, first, HP_READABLE);
-        hp_trace_read(trace, first, last, HP_MAY_HAVE_GUARDS);
+        hp_trace_read(trace, first, last, whole_pages);
         hp_trace_read(trace, last, end, HP_READABLE);
     }
     if (watch)

@@ -7,13 +7,17 @@
 #include "os.h"
 #include "pins.h"
 
-/* How far memory can be trusted to be there. */
-enum hp_trust {
+/* What is known of a span of memory: one of the first four, and perhaps HP_SPARSE. */
+enum {
     HP_READABLE,
     HP_MAY_HAVE_GUARDS, /* it stays mapped, but the program may have protected pages of it */
     HP_MAY_VANISH,      /* the program may unmap it at any moment */
     HP_ENDS_AT_A_HOLE,  /* likewise, and nothing beyond the first hole matters */
+    HP_SPARSE = 4, /* it is anonymous, so the kernel knows which pages have never been touched */
 };
+
+/* HP_SPARSE if that holds of the program's memory and is worth knowing, otherwise 0. */
+unsigned hp_trace_sparse(uintptr_t low, uintptr_t high);
 
 struct hp_found {
     uintptr_t start;
@@ -21,6 +25,7 @@ struct hp_found {
     uint32_t via;
     bool freed;
     bool guarded;
+    bool sparse;
     bool watched;
 };
 
@@ -56,7 +61,7 @@ void hp_trace_begin(struct hp_trace *trace, uint64_t round);
 
 /* These add roots. hp_trace_span returns whether any of the span could be read. */
 void hp_trace_word(struct hp_trace *trace, uintptr_t word, uint32_t via);
-bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum hp_trust trust,
+bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust,
                    uint32_t via);
 
 /* Follows the roots that have been added since the last call. False if the trace is incomplete. */
@@ -64,6 +69,6 @@ bool hp_trace_follow(struct hp_trace *trace);
 
 /* Between span.c and trace.c. */
 void hp_trace_words(struct hp_trace *trace, const uintptr_t *words, size_t count);
-bool hp_trace_read(struct hp_trace *trace, uintptr_t low, uintptr_t high, enum hp_trust trust);
+bool hp_trace_read(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust);
 
 #endif

@@ -184,13 +184,12 @@ static bool is_in_module_of(uintptr_t pc, const void *member)
 }
 
 /* The program may use the same library. Around its locks that blocks every signal but the shim's,
- * and calls only libc, also through the shim's wrappers. */
+ * and calls only libc. */
 bool hp_unwinder_may_be_locked(const ucontext_t *context)
 {
     uintptr_t pc = hp_arch_context_pc(context);
     return hp_unwinder_is_loaded() && sigismember(&context->uc_sigmask, SIGPWR) &&
-           (is_in_module_of(pc, library.step) || is_in_module_of(pc, gnu_get_libc_version()) ||
-            is_in_module_of(pc, &library));
+           (is_in_module_of(pc, library.step) || is_in_module_of(pc, gnu_get_libc_version()));
 }
 
 static void walk(void *context)
