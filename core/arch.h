@@ -22,8 +22,13 @@
  *   hp_arch_callee         the function that was called from a place, past a PLT; 0 if not known
  *   HP_ARCH_CALL_ON        defines `name(function, argument, stack_top)`
  *   hp_arch_failed_call    the system call that has just returned `error` there, if it can be told
- *   HP_ARCH_FORWARD        defines `name`: it calls `hook(arguments)` and jumps to the address
- *                          that the hook returns, with arguments and return address untouched */
+ *   HP_ARCH_FORWARD_THEN   HP_ARCH_FORWARD, with more instructions before the jump
+ *   HP_ARCH_SPILL_BELOW    instructions that store the registers that survive a call, further below
+ *                          the stack pointer than a short call reaches */
+
+/* Defines `name`: it calls `hook(arguments)` and jumps to the address that the hook returns, with
+ * arguments and return address untouched. */
+#define HP_ARCH_FORWARD(name, hook) HP_ARCH_FORWARD_THEN(name, hook, "")
 
 typedef long (*hp_function)(long, long, long, long, long, long, long);
 

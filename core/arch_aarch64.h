@@ -33,14 +33,17 @@ static inline void hp_arch_relax(void)
     __asm__ volatile("yield");
 }
 
+#define HP_ARCH_SPILL_AT_X9                                                                        \
+    "stp x19, x20, [x9]; stp x21, x22, [x9, 16]; stp x23, x24, [x9, 32]\n"                         \
+    "stp x25, x26, [x9, 48]; stp x27, x28, [x9, 64]; stp x29, x30, [x9, 80]\n"                     \
+    "stp d8, d9, [x9, 96]; stp d10, d11, [x9, 112]; stp d12, d13, [x9, 128]\n"                     \
+    "stp d14, d15, [x9, 144]\n"
+#define HP_ARCH_SPILL_BELOW "sub x9, sp, 768\n" HP_ARCH_SPILL_AT_X9
+
 HP_INLINE uintptr_t hp_arch_spill(uintptr_t (*words)[HP_SPILL_WORDS])
 {
     register uintptr_t x9 __asm__("x9") = (uintptr_t)words;
-    __asm__ volatile("stp x19, x20, [x9]; stp x21, x22, [x9, 16]; stp x23, x24, [x9, 32]\n"
-                     "stp x25, x26, [x9, 48]; stp x27, x28, [x9, 64]; stp x29, x30, [x9, 80]\n"
-                     "stp d8, d9, [x9, 96]; stp d10, d11, [x9, 112]; stp d12, d13, [x9, 128]\n"
-                     "stp d14, d15, [x9, 144]; mov x9, sp"
-                     : "+r"(x9), "=m"(*words));
+    __asm__ volatile(HP_ARCH_SPILL_AT_X9 "mov x9, sp" : "+r"(x9), "=m"(*words));
     return x9;
 }
 
@@ -91,7 +94,7 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
     return false;
 }
 
-#define HP_ARCH_FORWARD(name, hook)                                                                \
+#define HP_ARCH_FORWARD_THEN(name, hook, then)                                                     \
     __asm__(".text\n.p2align 2\n.globl " #name "\n.type " #name ", %function\n" #name ":\n"        \
             ".cfi_startproc\nhint 34\nstp x29, x30, [sp, -80]!\n.cfi_adjust_cfa_offset 80\n"       \
             ".cfi_offset 29, -80\n.cfi_offset 30, -72\n"                                           \
@@ -99,7 +102,7 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
             "stp x6, x7, [sp, 64]\nadd x0, sp, 16\nbl " #hook "\nmov x16, x0\n"                    \
             "ldp x0, x1, [sp, 16]; ldp x2, x3, [sp, 32]; ldp x4, x5, [sp, 48]\n"                   \
             "ldp x6, x7, [sp, 64]\nldp x29, x30, [sp], 80\n.cfi_adjust_cfa_offset -80\n"           \
-            ".cfi_restore 29\n.cfi_restore 30\nbr x16\n"                                           \
+            ".cfi_restore 29\n.cfi_restore 30\n" then "br x16\n"                                   \
             ".cfi_endproc\n.size " #name ", . - " #name "\n")
 
 #define HP_ARCH_CALL_ON(name)                                                                      \

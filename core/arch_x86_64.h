@@ -99,7 +99,7 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
     return call->number >= 0;
 }
 
-#define HP_ARCH_FORWARD(name, hook)                                                                \
+#define HP_ARCH_FORWARD_THEN(name, hook, then)                                                     \
     __asm__(".text\n.globl " #name "\n.type " #name ", @function\n" #name ":\n"                    \
             ".cfi_startproc\nendbr64\nsubq $56, %rsp\n.cfi_adjust_cfa_offset 56\n"                 \
             "movq %rdi, (%rsp); movq %rsi, 8(%rsp); movq %rdx, 16(%rsp); movq %rcx, 24(%rsp)\n"    \
@@ -107,8 +107,12 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
             "movq %rsp, %rdi\ncall " #hook "\nmovq %rax, %r11\n"                                   \
             "movq (%rsp), %rdi; movq 8(%rsp), %rsi; movq 16(%rsp), %rdx; movq 24(%rsp), %rcx\n"    \
             "movq 32(%rsp), %r8; movq 40(%rsp), %r9; movq 48(%rsp), %rax\n"                        \
-            "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\njmp *%r11\n"                              \
+            "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\n" then "jmp *%r11\n"                      \
             ".cfi_endproc\n.size " #name ", . - " #name "\n")
+
+#define HP_ARCH_SPILL_BELOW                                                                        \
+    "movq %rbx, -640(%rsp); movq %rbp, -632(%rsp); movq %r12, -624(%rsp)\n"                        \
+    "movq %r13, -616(%rsp); movq %r14, -608(%rsp); movq %r15, -600(%rsp)\n"
 
 #define HP_ARCH_CALL_ON(name)                                                                      \
     __asm__(".text\n.hidden " #name "\n.globl " #name "\n" #name ":\n.cfi_startproc\nendbr64\n"    \

@@ -116,15 +116,24 @@ void *hp_before_swapcontext(const long *arguments)
     return hp_next_of(&next_swapcontext);
 }
 
-HP_INTERPOSE(setcontext);
-HP_HOOK void *hp_before_setcontext(const long *arguments);
-HP_ARCH_FORWARD(setcontext, hp_before_setcontext);
+/* An earlier getcontext or setjmp may resume the stack that these leave, with registers that it
+ * keeps out of sight. A stack that has been left is read whole, so a copy is put at its end. A
+ * signal frame that overwrites the copy has the same registers in it. */
+#define LEAVES_STACK(name, first)                                                                  \
+    HP_INTERPOSE(name);                                                                            \
+    HP_HOOK void *hp_before_##name(const long *arguments);                                         \
+    HP_ARCH_FORWARD_THEN(name, hp_before_##name, HP_ARCH_SPILL_BELOW);                             \
+    void *hp_before_##name(const long *arguments)                                                  \
+    {                                                                                              \
+        first;                                                                                     \
+        return hp_next_of(&next_##name);                                                           \
+    }
 
-void *hp_before_setcontext(const long *arguments)
-{
-    before_switch(NULL, (const ucontext_t *)arguments[0]);
-    return hp_next_of(&next_setcontext);
-}
+LEAVES_STACK(setcontext, before_switch(NULL, (const ucontext_t *)arguments[0]))
+LEAVES_STACK(longjmp, (void)arguments)
+LEAVES_STACK(_longjmp, (void)arguments)
+LEAVES_STACK(siglongjmp, (void)arguments)
+LEAVES_STACK(__longjmp_chk, (void)arguments)
 
 HP_INTERPOSE(sigaltstack);
 HP_EXPORT int sigaltstack(const stack_t *stack, stack_t *old)
