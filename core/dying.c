@@ -8,10 +8,8 @@
 
 bool hp_dying_wants(int number)
 {
-    const uint64_t harmless = HP_SIGNAL_BIT(SIGCHLD) | HP_SIGNAL_BIT(SIGCONT) |
-                              HP_SIGNAL_BIT(SIGURG) | HP_SIGNAL_BIT(SIGWINCH) |
-                              HP_SIGNAL_BIT(SIGTSTP) | HP_SIGNAL_BIT(SIGTTIN) |
-                              HP_SIGNAL_BIT(SIGTTOU);
+    const uint64_t harmless = HP_IGNORED_BY_DEFAULT | HP_SIGNAL_BIT(SIGTSTP) |
+                              HP_SIGNAL_BIT(SIGTTIN) | HP_SIGNAL_BIT(SIGTTOU);
     const uint64_t out_of_reach =
         HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP) | HP_GLIBC_SIGNALS;
     return hp_options.stats[0] && number > 0 && number < NSIG && number != hp_options.signal &&

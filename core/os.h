@@ -93,6 +93,9 @@ bool hp_os_list_tasks(void (*visit)(pid_t tid));
 #define HP_SIGCANCEL 32
 #define HP_SIGSETXID 33
 #define HP_GLIBC_SIGNALS (HP_SIGNAL_BIT(HP_SIGCANCEL) | HP_SIGNAL_BIT(HP_SIGSETXID))
+#define HP_IGNORED_BY_DEFAULT                                                                      \
+    (HP_SIGNAL_BIT(SIGCHLD) | HP_SIGNAL_BIT(SIGCONT) | HP_SIGNAL_BIT(SIGURG) |                     \
+     HP_SIGNAL_BIT(SIGWINCH))
 
 /* SA_ONSTACK, because Go runs its code on stacks that have no room for a signal frame. */
 #define HP_HANDLER_FLAGS (SA_SIGINFO | SA_RESTART | SA_ONSTACK)

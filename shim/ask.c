@@ -11,6 +11,7 @@
 #include "census.h"
 #include "check.h"
 #include "fork.h"
+#include "quiet.h"
 #include "resume.h"
 #include "round.h"
 #include "stall.h"
@@ -23,8 +24,7 @@
 
 static _Atomic int current = HP_SIGSETXID; /* the driver's to change */
 static _Atomic(hp_handler) glibc_handler;
-/* The driver's. Go runs its code on stacks that have no room for a signal frame. */
-static unsigned long stack_flag = SA_ONSTACK;
+static bool has_unfit_stack; /* the driver's */
 static int skew; /* what is added to a real-time signal to send it; written once, at start */
 
 /* Ignoring a signal discards it wherever it is pending. */
@@ -86,7 +86,7 @@ static void pass_on(int number, siginfo_t *info, void *context)
         return;
     }
     /* The program has left the chosen signal at its default, and that is what happens. */
-    if (number == SIGURG || number == SIGWINCH)
+    if (HP_SIGNAL_BIT(number) & HP_IGNORED_BY_DEFAULT)
         return;
     hp_os_set_action(number, (struct hp_sigaction){0});
     queue_signal(hp_os_tid(), number, 0);
@@ -133,6 +133,7 @@ static void on_signal(int number, siginfo_t *info, void *context)
     if (!roots)
         return;
     if (!roots->thread) {
+        hp_quiet_begin(roots);
         if (atomic_exchange(&roots->busy, true))
             return;
         if (hp_census_is_mine(roots)) {
@@ -143,10 +144,12 @@ static void on_signal(int number, siginfo_t *info, void *context)
         }
         hp_release(&roots->busy, false);
     } else if (roots->thread == hp_self) {
+        hp_quiet_begin(roots);
         clear_request(roots);
         hp_store(&roots->busy, true);
         answer(roots, context);
         hp_release(&roots->busy, false);
+        hp_quiet_end(roots);
         hp_resume_call(hp_me(), context);
     } else {
         /* The record's thread is gone, and this one has been given its id. */
@@ -187,12 +190,33 @@ static void give_up_chosen(void)
     forget_requests();
 }
 
+/* Go runs its code on stacks that have no room for a signal frame, so there the signal stacks are
+ * the lesser risk. It can be told by the handler with which it preempts. */
+static unsigned long stack_flag(void)
+{
+    struct hp_sigaction action;
+    return !has_unfit_stack ||
+                   (hp_os_get_action(SIGURG, &action) && hp_os_is_function(action.handler) &&
+                    action.handler != on_signal && action.flags & SA_ONSTACK)
+               ? SA_ONSTACK
+               : 0;
+}
+
 static void install(void)
 {
     hp_os_set_action(hp_ask_signal(),
                      (struct hp_sigaction){.handler = on_signal,
-                                           .flags = SA_SIGINFO | SA_RESTART | stack_flag,
-                                           .mask = UINT64_MAX});
+                                           .flags = SA_SIGINFO | SA_RESTART | stack_flag(),
+                                           .mask = ~hp_quiet_signals()});
+}
+
+/* Brings an action that is the shim's up to date. */
+static void renew(const struct hp_sigaction *action)
+{
+    uint64_t unblockable = HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP);
+    if ((action->flags & SA_ONSTACK) != stack_flag() ||
+        ~(action->mask | unblockable) != hp_quiet_signals())
+        install();
 }
 
 /* The child of a vfork has dispositions of its own, and leaves its parent's state alone. */
@@ -207,9 +231,9 @@ void hp_ask_avoid_signal_stacks(void)
     if (!may_change_state())
         return;
     uint64_t blocked = hp_drive_lock();
-    stack_flag = 0;
+    has_unfit_stack = true;
     if (hp_os_get_action(hp_ask_signal(), &action) && action.handler == on_signal)
-        install();
+        renew(&action);
     hp_drive_unlock(blocked);
 }
 
@@ -234,8 +258,10 @@ void hp_ask_prepare(uint64_t waited)
         give_up_chosen();
         hp_os_get_action(HP_SIGSETXID, &action);
     }
-    if (action.handler == on_signal)
+    if (action.handler == on_signal) {
+        renew(&action);
         return;
+    }
     /* A runtime that wraps the shim's handler would otherwise be called in a circle. */
     if (hp_ask_signal() == HP_SIGSETXID && !hp_os_is_function(hp_load(&glibc_handler)))
         hp_release(&glibc_handler, action.handler);

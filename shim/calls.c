@@ -29,6 +29,7 @@ HP_NOINLINE static long wrap(long a, long b, long c, long d, long e, long f, str
 #define BRIEF(name) WRAP(name, HP_CALL_BRIEF, (void)0)
 #define EXEC(name) WRAP(name, HP_CALL_BRIEF, hp_status_before_exec())
 #include "calls.def"
+#include "quiet.h"
 
 /* The only one with seven arguments. */
 HP_INTERPOSE(__recvfrom_chk);
@@ -77,6 +78,11 @@ void *hp_before_syscall(const long *arguments)
     case SYS_clone3:
         if (hp_os_readable((uintptr_t)arguments[1]))
             hp_clone_note(*(const unsigned long *)arguments[1]);
+        break;
+    case SYS_rt_sigaction:
+        /* The kernel's action begins with the handler. */
+        if (hp_os_readable((uintptr_t)arguments[2]))
+            hp_quiet_expect((int)arguments[1], *(const uintptr_t *)arguments[2]);
         break;
 #ifdef SYS_fork
     case SYS_fork:

@@ -6,6 +6,7 @@
 #include "census.h"
 #include "fork.h"
 #include "message.h"
+#include "quiet.h"
 #include "round.h"
 
 /* When a thread is reported: soon if it is seen to block every signal, otherwise late, because
@@ -132,15 +133,22 @@ static void ask_everyone(struct hp_roots *own)
     }
 }
 
+static void restore_signals(uint64_t mask)
+{
+    if (hp_self)
+        hp_quiet_end(&hp_me()->roots);
+    hp_os_sigmask(SIG_SETMASK, mask);
+}
+
 static bool try_lock(uint64_t *mask)
 {
     if (hp_load(&driving))
         return false;
     /* A handler of the program's that ran now could hold up every round. */
-    *mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    *mask = hp_self ? hp_quiet_begin(&hp_me()->roots) : hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
     if (!atomic_exchange(&driving, true))
         return true;
-    hp_os_sigmask(SIG_SETMASK, *mask);
+    restore_signals(*mask);
     return false;
 }
 
@@ -155,7 +163,7 @@ uint64_t hp_drive_lock(void)
 void hp_drive_unlock(uint64_t mask)
 {
     hp_release(&driving, false);
-    hp_os_sigmask(SIG_SETMASK, mask);
+    restore_signals(mask);
 }
 
 void hp_drive_ask(bool (*wanted)(const struct hp_shim_thread *thread))

@@ -1,4 +1,4 @@
-/* Learns of stacks other than a thread's own: makecontext, sigaltstack and hp_roots_add. */
+/* Learns of stacks other than a thread's own: those of makecontext and hp_roots_add. */
 #include <errno.h>
 
 #include "heap.h"
@@ -6,14 +6,8 @@
 #include "message.h"
 #include "next.h"
 #include "ranges.h"
-#include "room.h"
 #include "round.h"
 #include "watch.h"
-
-static struct hp_shim_thread *tracked_thread(void)
-{
-    return hp_shim_ready() && hp_automatic ? hp_shim_enter() : NULL;
-}
 
 /* The caller may have answered the open round without this range, and its last owner may answer
  * without it too, so it is traced first. A round that opens later finds the new owner. */
@@ -79,7 +73,7 @@ HP_ARCH_FORWARD(makecontext, hp_before_makecontext);
 void *hp_before_makecontext(const long *arguments)
 {
     const ucontext_t *context = (const ucontext_t *)arguments[0];
-    struct hp_shim_thread *me = tracked_thread();
+    struct hp_shim_thread *me = hp_shim_tracked();
     hp_watch_spare(context->uc_stack.ss_sp);
     if (me && context->uc_stack.ss_size &&
         !adopt(me, new_range(context->uc_stack.ss_sp, context->uc_stack.ss_size, context)))
@@ -89,7 +83,7 @@ void *hp_before_makecontext(const long *arguments)
 
 static void before_switch(const ucontext_t *saved, const ucontext_t *target)
 {
-    struct hp_shim_thread *me = tracked_thread();
+    struct hp_shim_thread *me = hp_shim_tracked();
     struct hp_range range;
     bool known = true;
     if (!me)
@@ -134,19 +128,3 @@ LEAVES_STACK(longjmp, (void)arguments)
 LEAVES_STACK(_longjmp, (void)arguments)
 LEAVES_STACK(siglongjmp, (void)arguments)
 LEAVES_STACK(__longjmp_chk, (void)arguments)
-
-HP_INTERPOSE(sigaltstack);
-HP_EXPORT int sigaltstack(const stack_t *stack, stack_t *old)
-{
-    struct hp_shim_thread *me = stack ? tracked_thread() : NULL;
-    if (me && hp_os_readable((uintptr_t)&stack->ss_size) && !(stack->ss_flags & SS_DISABLE))
-        hp_room_expect_stack(stack->ss_size);
-    int result = HP_NEXT(sigaltstack)(stack, old);
-    stack_t now;
-    if (me && result == 0 && !hp_shim_is_guest(me) && HP_NEXT(sigaltstack)(NULL, &now) == 0) {
-        hp_watch_spare(now.ss_sp);
-        me->roots.signal_stack =
-            (struct hp_span_of_memory){(uintptr_t)now.ss_sp, (uintptr_t)now.ss_sp + now.ss_size};
-    }
-    return result;
-}

@@ -10,6 +10,7 @@
 #include "claim.h"
 #include "next.h"
 #include "park.h"
+#include "quiet.h"
 #include "room.h"
 #include "round.h"
 
@@ -77,9 +78,12 @@ static uint64_t bit_of(int number)
     return number > 0 && number < NSIG ? HP_SIGNAL_BIT(number) : 0;
 }
 
-static bool needs_stand_in(int number, uintptr_t handler)
+/* The program is about to install `handler`. Returns whether one of the shim's stands in for it. */
+static bool expect(int number, uintptr_t handler)
 {
-    return hp_shim_ready() && hp_claim_stands_in(number, handler);
+    bool stand_in = hp_shim_ready() && hp_claim_stands_in(number, handler);
+    hp_quiet_expect(number, stand_in ? (uintptr_t)run : handler);
+    return stand_in;
 }
 
 static int change_action(struct hp_next *next, int number, const struct sigaction *action,
@@ -87,7 +91,7 @@ static int change_action(struct hp_next *next, int number, const struct sigactio
 {
     struct sigaction wrapped;
     uintptr_t handler = action ? (uintptr_t)action->sa_handler : 0;
-    bool stand_in = action && needs_stand_in(number, handler);
+    bool stand_in = action && expect(number, handler);
     if (action) {
         wrapped = *action;
         wrapped.sa_handler = (sighandler_t)(stand_in ? hp_claim_interim(number) : wrap(handler));
@@ -123,7 +127,7 @@ WRAP_ACTION(__sigaction)
 static uintptr_t change_handler(struct hp_next *next, int number, uintptr_t handler)
 {
     hp_ask_yield(bit_of(number));
-    bool stand_in = needs_stand_in(number, handler);
+    bool stand_in = expect(number, handler);
     uintptr_t installed = stand_in ? hp_claim_interim(number) : wrap(handler);
     struct sigaction old = {
         .sa_handler = ((__typeof__(&signal))hp_next_of(next))(number, (sighandler_t)installed)};

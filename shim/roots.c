@@ -178,4 +178,8 @@ void hp_roots_add_thread(struct hp_trace *trace, struct hp_roots *roots, uintptr
 {
     add_stacks(trace, roots, context ? add_signal_frame(trace, roots, context) : sp);
     add_thread_locals(trace, roots);
+    /* The kernel holds this one, and writes the frame of the shim's signal there. */
+    struct hp_block block;
+    if (hp_block_find(roots->signal_stack.low, &block) && block.seen & HP_FREED)
+        hp_trace_word(trace, block.start, HP_VIA_STACK);
 }

@@ -27,9 +27,10 @@ static inline bool hp_span_holds(struct hp_span_of_memory span, uintptr_t addres
 
 struct hp_roots {
     _Alignas(HP_LINE) _Atomic uint32_t stance;
-    _Atomic uint64_t answered; /* the last round; by the thread, or by a visitor */
-    atomic_bool busy;          /* the thread is using `trace` */
-    _Atomic uint8_t freeing;   /* for how many more rounds it counts as a thread that frees */
+    _Atomic uint64_t answered;  /* the last round; by the thread, or by a visitor */
+    atomic_bool busy;           /* the thread is using `trace` */
+    _Atomic uint8_t freeing;    /* for how many more rounds it counts as a thread that frees */
+    _Atomic uint64_t left_open; /* by the thread; see quiet.c */
     atomic_bool unresponsive;
     atomic_bool has_ranges;
     bool warned;              /* by the driver */

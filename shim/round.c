@@ -32,6 +32,7 @@
 #include "census.h"
 #include "hazards.h"
 #include "message.h"
+#include "quiet.h"
 
 /* A batch should take much longer to free than a round takes, within limits: it is memory that is
  * held back. These are rough costs in nanoseconds, and the charge that one pays for. */
@@ -142,7 +143,7 @@ static bool is_due(const struct hp_roots *roots, uint64_t *round)
 HP_NOINLINE static bool answer_here(struct hp_roots *roots, uintptr_t sp,
                                     const struct hp_queue *ignored, uint64_t alone)
 {
-    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX), round = alone;
+    uint64_t mask = hp_quiet_begin(roots), round = alone;
     bool answered = false;
     if (alone || is_due(roots, &round)) {
         hp_store(&roots->busy, true);
@@ -150,6 +151,7 @@ HP_NOINLINE static bool answer_here(struct hp_roots *roots, uintptr_t sp,
         answered = answer(&roots->trace, roots, sp, NULL, ignored);
         hp_release(&roots->busy, false);
     }
+    hp_quiet_end(roots);
     hp_os_sigmask(SIG_SETMASK, mask);
     return answered;
 }

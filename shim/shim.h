@@ -85,6 +85,12 @@ static inline struct hp_shim_thread *hp_shim_enter(void)
     return hp_likely(hp_self) || hp_shim_ready() ? hp_shim_of(hp_thread_self()) : NULL;
 }
 
+/* The same, but NULL unless automatic hazards are on. */
+static inline struct hp_shim_thread *hp_shim_tracked(void)
+{
+    return hp_shim_ready() && hp_automatic ? hp_shim_enter() : NULL;
+}
+
 static inline uint64_t hp_shim_random(struct hp_shim_thread *me)
 {
     me->random = me->random * UINT64_C(6364136223846793005) + (uintptr_t)me + 1;

@@ -11,6 +11,7 @@
 #include "heap.h"
 #include "live.h"
 #include "next.h"
+#include "quiet.h"
 #include "rivals.h"
 #include "sample.h"
 #include "select.h"
@@ -69,6 +70,8 @@ static void start(void)
         hp_ask_start();
     }
     hp_claim_start();
+    if (hp_automatic)
+        hp_quiet_start();
 }
 
 bool hp_shim_start(void)
