@@ -6,6 +6,7 @@
 
 #define HP_ARCH_NAME "aarch64"
 #define HP_ADDRESS_BITS 48
+#define HP_SYSCALL_BYTES 4
 #define HP_RED_ZONE 0
 #define HP_SPILL_WORDS 20
 #define HP_ARCH_SA_RESTORER 0UL
@@ -92,6 +93,13 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
     (void)error;
     (void)call;
     return false;
+}
+
+/* Only a handler with SA_SIGINFO gets a context here. */
+static inline long hp_arch_rewound_call(const ucontext_t *context)
+{
+    (void)context;
+    return -1;
 }
 
 #define HP_ARCH_FORWARD_THEN(name, hook, then)                                                     \

@@ -6,6 +6,7 @@
 
 #define HP_ARCH_NAME "x86_64"
 #define HP_ADDRESS_BITS 47
+#define HP_SYSCALL_BYTES 2
 #define HP_RED_ZONE 128
 #define HP_SPILL_WORDS 6
 /* The kernel returns from a handler only through a function that the program names. */
@@ -97,6 +98,14 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
     else if (pc[-4] == 0x31 && (pc[-5] & 0xf0) != 0x40 && pc[-3] == 0xc0) /* xor %eax, %eax */
         call->number = 0;
     return call->number >= 0;
+}
+
+/* Here too rcx has the address after the instruction. */
+static inline long hp_arch_rewound_call(const ucontext_t *context)
+{
+    const greg_t *r = context->uc_mcontext.gregs;
+    bool rewound = r[REG_RCX] == r[REG_RIP] + 2 && memcmp((void *)r[REG_RIP], "\x0f\x05", 2) == 0;
+    return rewound ? r[REG_RAX] : -1;
 }
 
 #define HP_ARCH_FORWARD_THEN(name, hook, then)                                                     \

@@ -22,12 +22,12 @@ static void dump_fatal(void *number)
     hp_dump_last("fatal", *(int *)number);
 }
 
-void hp_dying_dump(int number, const siginfo_t *info, ucontext_t *context)
+bool hp_dying_dump(int number, const siginfo_t *info, ucontext_t *context)
 {
     /* The kernel spares the first process of a container the signals that it does not handle. */
     if (hp_os_pid() == 1 && (!info || info->si_code <= 0 || info->si_code == SI_KERNEL) &&
         number != SIGSEGV && number != SIGBUS && number != SIGTRAP)
-        return;
+        return false;
     /* The handler's own stack may be a small one. */
     char *stack = hp_os_map(STACK_SIZE);
     if (stack) {
@@ -39,4 +39,5 @@ void hp_dying_dump(int number, const siginfo_t *info, ucontext_t *context)
     if (context)
         sigdelset(&context->uc_sigmask, number);
     hp_os_resend(number, info);
+    return true;
 }

@@ -7,8 +7,9 @@
 /* Whether a dump is due when this signal arrives and the program does not handle it. */
 bool hp_dying_wants(int number);
 
-/* Dumps, and has the signal take its default action once the handler returns. It runs with all
- * signals blocked. A handler that was installed without SA_SIGINFO passes NULL for the last two. */
-void hp_dying_dump(int number, const siginfo_t *info, ucontext_t *context);
+/* Dumps, and has the signal take its default action once the handler returns; false if it has none
+ * in this process. It runs with all signals blocked. A handler that was installed without
+ * SA_SIGINFO passes NULL for the last two. */
+bool hp_dying_dump(int number, const siginfo_t *info, ucontext_t *context);
 
 #endif

@@ -41,10 +41,12 @@ void hp_os_yield(void)
     hp_syscall(SYS_sched_yield);
 }
 
+/* Not nanosleep: that makes the kernel forget the deadline of a call that a handler will resume. */
 void hp_os_sleep(uint64_t ns)
 {
     struct timespec time = hp_os_timespec(ns);
-    hp_syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, &time);
+    uint32_t never = 0;
+    hp_syscall(SYS_futex, &never, FUTEX_WAIT_PRIVATE, 0, &time);
 }
 
 void hp_os_pause(unsigned steps)

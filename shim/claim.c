@@ -37,11 +37,10 @@ static void on_signal(int number, siginfo_t *info, void *context)
         return;
     if (dump)
         hp_live_request();
+    bool fatal = !dump && (!theirs[number].handler || info->si_code > 0); /* no fault is ignored */
     if (hp_os_is_function(theirs[number].handler))
         pass_on(number, info, context);
-    else if (!dump && (!theirs[number].handler || info->si_code > 0)) /* no fault is ignored */
-        hp_dying_dump(number, info, context);
-    else if (hp_me())
+    else if (!(fatal && hp_dying_dump(number, info, context)) && hp_me())
         resume_call(number, context);
 }
 

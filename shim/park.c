@@ -113,6 +113,7 @@ void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *
         handler(number, info, context);
         return;
     }
+    hp_resume_before_handler(me, number, context);
     uintptr_t sp = me->roots.parked_sp;
     bool was_parked = unpark(&me->roots) >= HP_PARKED, was_in_handler = me->in_handler;
     me->in_handler = true;
@@ -128,5 +129,5 @@ void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *
         return;
     }
     me->roots.parked_sp = sp;
-    hp_resume_note_handler(me, context);
+    hp_resume_after_handler(me, context);
 }

@@ -1,4 +1,5 @@
-/* Makes a failed system call again from inside the handler, with the thread parked. */
+/* Undoes what a signal of the shim's does to a system call. One that has failed is made again from
+ * inside the handler, with the thread parked. */
 #include "resume.h"
 
 #include <errno.h>
@@ -8,15 +9,54 @@
 
 #include "park.h"
 
-void hp_resume_note_handler(struct hp_shim_thread *me, const ucontext_t *context)
+static struct hp_position position_of(const ucontext_t *context)
 {
-    /* Handlers also call each other, with any context or none; the kernel's is just above. */
+    return (struct hp_position){hp_arch_context_sp(context), hp_arch_context_pc(context)};
+}
+
+static bool is_at(const ucontext_t *context, struct hp_position position)
+{
+    return position.sp == hp_arch_context_sp(context) && position.pc == hp_arch_context_pc(context);
+}
+
+/* Handlers also call each other, with any context or none; the kernel's is just above. */
+static bool is_from_kernel(const ucontext_t *context)
+{
+    return (uintptr_t)context - (uintptr_t)__builtin_frame_address(0) < 512;
+}
+
+/* The calls that may block, and start again only for a handler with SA_RESTART. */
+static bool obeys_restart_flag(long number)
+{
+    static const long calls[] = {SYS_read,     SYS_readv,   SYS_write,   SYS_writev, SYS_openat,
+                                 SYS_fcntl,    SYS_flock,   SYS_ioctl,   SYS_wait4,  SYS_waitid,
+                                 SYS_accept,   SYS_accept4, SYS_connect, SYS_sendto, SYS_sendmsg,
+                                 SYS_recvfrom, SYS_recvmsg};
+    for (size_t i = 0; i < hp_countof(calls); i++)
+        if (number == calls[i])
+            return true;
+    return false;
+}
+
+/* Only the first signal decides whether a call starts again. If that was the shim's, and this one
+ * came right behind it, the decision is made anew. */
+void hp_resume_before_handler(struct hp_shim_thread *me, int number, ucontext_t *context)
+{
+    struct hp_sigaction action;
+    if (!me->rewound.pc || !is_from_kernel(context) || !is_at(context, me->rewound) ||
+        !obeys_restart_flag(hp_arch_rewound_call(context)) || !hp_os_get_action(number, &action) ||
+        action.flags & SA_RESTART)
+        return;
+    *hp_arch_context_register(context, HP_DWARF_PC) += HP_SYSCALL_BYTES;
+    hp_arch_context_set_result(context, -EINTR);
+}
+
+void hp_resume_after_handler(struct hp_shim_thread *me, const ucontext_t *context)
+{
     struct hp_call call;
-    if ((uintptr_t)context - (uintptr_t)&call < 512 &&
-        hp_arch_failed_call(context, -EINTR, &call)) {
-        me->interrupted.sp = hp_arch_context_sp(context);
-        me->interrupted.pc = hp_arch_context_pc(context);
-        me->interrupted.at = hp_os_now();
+    if (is_from_kernel(context) && hp_arch_failed_call(context, -EINTR, &call)) {
+        me->interrupted = position_of(context);
+        me->interrupted_at = hp_os_now();
     }
 }
 
@@ -52,13 +92,13 @@ void hp_resume_call(struct hp_shim_thread *me, ucontext_t *context)
 {
     enum { JUST_NOW = 20 * HP_MS };
     struct hp_call call;
+    if (obeys_restart_flag(hp_arch_rewound_call(context)))
+        me->rewound = position_of(context);
     if (!hp_arch_failed_call(context, -EINTR, &call) || call.number == SYS_close ||
         call.number == SYS_connect)
         return;
     /* The call may have failed for a signal of the program's, with this one right behind it. */
-    if (me->interrupted.sp == hp_arch_context_sp(context) &&
-        me->interrupted.pc == hp_arch_context_pc(context) &&
-        hp_os_now() - me->interrupted.at < JUST_NOW)
+    if (is_at(context, me->interrupted) && hp_os_now() - me->interrupted_at < JUST_NOW)
         return;
     long arguments[HP_CALL_ARGUMENTS] = {(long)&call, (long)hp_os_mask_of(&context->uc_sigmask)};
     hp_arch_context_set_result(context, hp_park_around(&me->roots, repeat_call, arguments));

@@ -11,6 +11,10 @@
 /* Called from assembly, so the compiler must keep it though it sees no use. */
 #define HP_HOOK HP_HIDDEN __attribute__((used))
 
+struct hp_position {
+    uintptr_t sp, pc;
+};
+
 struct hp_shim_thread {
     struct hp_thread core;
 
@@ -22,10 +26,10 @@ struct hp_shim_thread {
     bool in_handler;    /* of the program's; a longjmp leaves it set until the next tick */
     bool settle;        /* it holds too much to go idle with */
     uint64_t tidy_after;
-    struct {
-        uintptr_t sp, pc;
-        uint64_t at;
-    } interrupted; /* where a handler of the program's last returned to a failed call */
+    /* resume.c's: where a handler of the program's last returned to a failed call, and when; and
+     * where one of the shim's last returned to a call that starts again. */
+    struct hp_position interrupted, rewound;
+    uint64_t interrupted_at;
 
     uint64_t random;
 
