@@ -3,8 +3,8 @@
  * The switch is the hard part. When membarrier() first fails, a reader may have just read its
  * `slow` flag as 0, with its hazard still in a store buffer, and nothing can force that out any
  * more. So the flags are set, and no scan proceeds until each thread is known to have drained
- * its buffer since: it has run a real fence, or been off its processor, or run for so long that
- * timer interrupts have done it. A reader tests its flag after the store, so whatever it
+ * its buffer since: it has run a real fence, or been off its processor, or run for far longer
+ * than any processor keeps a store. A reader tests its flag after the store, so whatever it
  * publishes later is fenced. */
 #include "fence.h"
 
@@ -12,7 +12,8 @@
 #include "options.h"
 #include "os.h"
 
-/* Five ticks of the slowest kernel timer. */
+/* Five ticks of the slowest kernel timer, each of which drains the buffer. A processor that gets no
+ * ticks (nohz_full) is trusted to do that by itself. */
 #define LONG_RUN (50 * HP_MS)
 /* The least that a switch takes. It covers a thread without a record that uses another's guard. */
 #define GRACE (10 * HP_MS)

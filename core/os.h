@@ -75,7 +75,7 @@ struct hp_task {
     char name[16];
     bool running;
     bool zombie;        /* a main thread that has exited before the others */
-    bool kernel_worker; /* such as io_uring's: it runs none of the program's code */
+    bool kernel_worker; /* such as io_uring's or vhost's: it runs none of the program's code */
     bool masks_all;     /* every one of the classic signals */
 };
 

@@ -55,7 +55,7 @@ static const char *stat_field(const char *name_end, int number)
 
 bool hp_os_task(pid_t tid, struct hp_task *task)
 {
-    enum { STATE = 3, FLAGS = 9, BLOCKED = 32, PF_IO_WORKER = 0x10 };
+    enum { STATE = 3, FLAGS = 9, BLOCKED = 32, PF_IO_WORKER = 0x10, PF_USER_WORKER = 0x4000 };
     const uint64_t classic = INT32_MAX & ~HP_SIGNAL_BIT(SIGKILL) & ~HP_SIGNAL_BIT(SIGSTOP);
     char line[640];
     read_task_file(tid, "stat", line, sizeof line);
@@ -65,8 +65,10 @@ bool hp_os_task(pid_t tid, struct hp_task *task)
     hp_format(task->name, sizeof task->name, "%.*s", (int)(end - name - 1), name + 1);
     task->running = *stat_field(end, STATE) == 'R';
     task->zombie = *stat_field(end, STATE) == 'Z';
-    task->kernel_worker = decimal(stat_field(end, FLAGS)) & PF_IO_WORKER;
     task->masks_all = (decimal(stat_field(end, BLOCKED)) & classic) == classic;
+    /* Older kernels have other uses for these bits. */
+    task->kernel_worker =
+        task->masks_all && decimal(stat_field(end, FLAGS)) & (PF_IO_WORKER | PF_USER_WORKER);
     return true;
 }
 
