@@ -11,8 +11,8 @@ struct hp_report;
 struct hp_host {
     size_t thread_size; /* of a record that begins with struct hp_thread */
     void (*thread_claimed)(struct hp_thread *thread);
-    void (*thread_entered)(struct hp_thread *self);
-    void (*thread_exiting)(struct hp_thread *self); /* may be called more than once */
+    uint64_t (*thread_entered)(struct hp_thread *self); /* returns signals that must be open */
+    void (*thread_exiting)(struct hp_thread *self);     /* may be called more than once */
     /* The size of a block that the host has allocated, or 0. Set if the host replaces free(). */
     size_t (*size_of)(const void *block);
     bool (*is_active)(void);

@@ -149,7 +149,7 @@ HP_RACY static void reset(struct hp_thread *thread)
     thread->name[0] = '\0';
 }
 
-void hp_thread_enter(struct hp_thread *thread)
+void hp_thread_enter(struct hp_thread *thread, uint64_t *mask)
 {
     hp_sanitizer_acquire(&thread->life);
     reset(thread);
@@ -159,7 +159,7 @@ void hp_thread_enter(struct hp_thread *thread)
     if (have_exit_key)
         pthread_setspecific(exit_key, thread);
     if (hp_host->thread_entered)
-        hp_host->thread_entered(thread);
+        *mask &= ~hp_host->thread_entered(thread);
 }
 
 struct hp_thread *hp_thread_register(void)
@@ -168,7 +168,7 @@ struct hp_thread *hp_thread_register(void)
     uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
     struct hp_thread *thread = hp_self;
     if (!thread && (thread = hp_thread_claim()))
-        hp_thread_enter(thread);
+        hp_thread_enter(thread, &mask);
     hp_os_sigmask(SIG_SETMASK, mask);
     return thread;
 }

@@ -97,7 +97,8 @@ static inline struct hp_thread *hp_thread_self(void)
 struct hp_thread *hp_thread_claim(void);
 void hp_thread_announce(struct hp_thread *thread);
 void hp_thread_abandon(struct hp_thread *thread);
-void hp_thread_enter(struct hp_thread *thread);
+/* Signals are blocked. `mask` is the one that the caller will restore. */
+void hp_thread_enter(struct hp_thread *thread, uint64_t *mask);
 
 /* Vacates the record if its thread is gone, and says whether it is. `thorough` also recognises a
  * main thread that has exited, at the cost of reading /proc. */

@@ -12,6 +12,13 @@ static inline bool hp_checking(void)
     return hp_unlikely(hp_options.mode == HP_MODE_CHECK);
 }
 
+/* Unblocks them in the caller, in check mode. */
+static inline void hp_check_open(void)
+{
+    if (hp_checking())
+        hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
+}
+
 static inline void hp_check_unblock(sigset_t *mask)
 {
     sigdelset(mask, SIGSEGV);

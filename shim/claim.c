@@ -101,6 +101,5 @@ void hp_claim_start(void)
 {
     for (int number = 1; number < NSIG; number++)
         hp_claim_renew(number);
-    if (hp_checking())
-        hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
+    hp_check_open();
 }

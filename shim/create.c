@@ -7,6 +7,7 @@
 
 #include "backing.h"
 #include "census.h"
+#include "check.h"
 #include "fork.h"
 #include "heap.h"
 #include "next.h"
@@ -31,12 +32,14 @@ void hp_create_claimed(struct hp_thread *thread)
 }
 
 /* Signals are blocked, so no trace can see the thread before this has described it. */
-void hp_create_entered(struct hp_thread *self)
+uint64_t hp_create_entered(struct hp_thread *self)
 {
     struct hp_shim_thread *me = hp_shim_of(self);
     if (!me->stack_size)
         hp_roots_guess_home(&me->roots);
     hp_census_settle(hp_thread_tid(self));
+    /* glibc's own threads, and those with a mask in their attributes, begin with these blocked. */
+    return hp_checking() ? HP_CHECK_SIGNALS : 0;
 }
 
 void hp_create_exiting(struct hp_thread *self)
@@ -79,7 +82,7 @@ HP_NOINLINE static struct hp_thread *enter(struct hp_shim_thread *record, uintpt
     bool registered = hp_self;
     if (!registered) {
         describe_home(record, stack_top);
-        hp_thread_enter(&record->core);
+        hp_thread_enter(&record->core, &mask);
     }
     hp_os_sigmask(SIG_SETMASK, mask);
     return registered ? &record->core : NULL;

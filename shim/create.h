@@ -6,7 +6,7 @@
 
 /* The core's hooks. */
 void hp_create_claimed(struct hp_thread *thread);
-void hp_create_entered(struct hp_thread *self);
+uint64_t hp_create_entered(struct hp_thread *self);
 void hp_create_exiting(struct hp_thread *self);
 
 #endif

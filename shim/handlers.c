@@ -32,8 +32,7 @@ static _Atomic(hp_handler) handlers[TRAMPOLINES];
 HP_NOINLINE static void run(int number, siginfo_t *info, void *context, size_t index)
 {
     hp_claim_renew(number);
-    if (hp_checking())
-        hp_os_sigmask(SIG_UNBLOCK, HP_CHECK_SIGNALS);
+    hp_check_open();
     hp_park_run_handler(hp_acquire(&handlers[index]), number, info, context);
 }
 

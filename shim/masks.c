@@ -34,3 +34,18 @@ static int change_mask(struct hp_next *next, int how, const sigset_t *set, sigse
 
 WRAP_MASK(sigprocmask)
 WRAP_MASK(pthread_sigmask)
+
+/* The older calls, which glibc does not lead through sigprocmask. */
+#define WRAP_OLD(name)                                                                             \
+    HP_INTERPOSE(name);                                                                            \
+    HP_EXPORT int hp_wrap_##name(int signals) __asm__(#name);                                      \
+    int hp_wrap_##name(int signals)                                                                \
+    {                                                                                              \
+        int result = ((int (*)(int))hp_next_of(&next_##name))(signals);                            \
+        hp_check_open();                                                                           \
+        return result;                                                                             \
+    }
+
+WRAP_OLD(sigblock)
+WRAP_OLD(sigsetmask)
+WRAP_OLD(sighold)
