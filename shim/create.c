@@ -68,10 +68,8 @@ static void describe_home(struct hp_shim_thread *record, uintptr_t top)
 {
     uintptr_t pointer = hp_arch_thread_pointer(), low = hp_less(pointer, record->stack_size);
     hp_roots_set_home(&record->roots, low, top);
-    if (record->stack_limit)
-        record->roots.home_floor = hp_less(pointer, record->stack_limit);
-    else
-        record->roots.home_sparse = hp_trace_sparse(low, top);
+    record->roots.home_floor = hp_less(pointer, record->stack_limit);
+    record->roots.home_sparse = record->stack_sparse;
 }
 
 /* Returns the record if the thread has no use for it: a signal handler that ran first has made
@@ -119,8 +117,10 @@ static void describe_stack(struct hp_shim_thread *record, const pthread_attr_t *
     pthread_attr_getguardsize(attributes, &guard);
     /* glibc keeps the top, which is 0 unless the program has supplied a stack. */
     pthread_attr_getstack(attributes, &low, &given);
-    bool supplied = low && (uintptr_t)low + given;
-    record->stack_limit = supplied ? 0 : 4 * (record->stack_size + hp_max(guard, LEAST_GUARD));
+    uintptr_t top = low ? (uintptr_t)low + given : 0;
+    record->stack_sparse = top ? hp_trace_sparse((uintptr_t)low, top) : HP_SPARSE;
+    record->stack_limit =
+        top ? record->stack_size : 4 * (record->stack_size + hp_max(guard, LEAST_GUARD));
     pthread_attr_destroy(&defaults);
 }
 

@@ -130,6 +130,8 @@ static uintptr_t change_handler(struct hp_next *next, int number, uintptr_t hand
     uintptr_t installed = stand_in ? hp_claim_interim(number) : wrap(handler);
     struct sigaction old = {
         .sa_handler = ((__typeof__(&signal))hp_next_of(next))(number, (sighandler_t)installed)};
+    if (handler == (uintptr_t)SIG_HOLD)
+        hp_check_open();
     hp_claim_disguise(number, &old);
     if (stand_in && old.sa_handler != SIG_ERR)
         hp_claim_adopt(number, handler);

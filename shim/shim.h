@@ -47,7 +47,8 @@ struct hp_shim_thread {
     /* Written by the creator while the record is claimed. */
     void *(*routine)(void *);
     size_t stack_size;
-    size_t stack_limit; /* the most that glibc may give it, or 0 if the stack is the program's */
+    size_t stack_limit;    /* the most that glibc may give it */
+    unsigned stack_sparse; /* HP_SPARSE or 0 */
 
     struct hp_list heap;
     struct hp_roots roots;
