@@ -18,8 +18,7 @@ if(CMAKE_CROSSCOMPILING_EMULATOR MATCHES qemu)
     endif()
 
     foreach(program held host)
-        file(STRINGS ../workloads/${program}.c cases REGEX "^ +{\"[a-z-]+\", ")
-        list(TRANSFORM cases REPLACE "^ +{\"([a-z-]+)\".*" "\\1")
+        hp_workload_cases(cases ${program})
         # The emulator cannot start 20,000 threads within that case's deadline, even without the shim.
         list(REMOVE_ITEM cases short-threads)
         foreach(case ${cases})

@@ -29,7 +29,8 @@ function(add_shim_test name)
     set_tests_properties(shim.${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
-foreach(name altstacks chains dumps family forks limits places process signals threads)
+foreach(name altstacks chains costs dumps family forks limits places process sandboxes signals
+        threads)
     add_shim_test(${name} SOURCES ${name}.c)
 endforeach()
 add_shim_test(blocking SOURCES blocking.c calls.c)

@@ -3,7 +3,6 @@
 
 #include "victim.h"
 
-enum { GLIBC_SIGNAL = 33 };
 #define MOAT (64 * KIB)
 
 static char *area;
@@ -28,8 +27,7 @@ static void expect_nothing_below_the_stack(void)
 
 static void spin_and_nap(int number)
 {
-    for (double start = seconds(); seconds() - start < 0.05;)
-        continue;
+    spin_for(0.05);
     EXPECT(usleep(1) == 0);
 }
 

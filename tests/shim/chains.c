@@ -205,8 +205,7 @@ static void realloc_defers(void)
     void (*const ways[])(void) = {move_victim, shrink_victim_to_nothing};
     for (size_t i = 0; i < COUNT(ways); i++) {
         plant(VICTIM_SIZE);
-        HOLDING_ON_STACK((elsewhere(ways[i]), expect_survival()));
-        expect_release();
+        test_own_stack(ways[i]);
     }
 }
 

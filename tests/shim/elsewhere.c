@@ -22,6 +22,14 @@ pthread_t spawn(void (*body)(void))
     return spawn_with(body, NULL);
 }
 
+const pthread_attr_t *with_stack(size_t size)
+{
+    static pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    EXPECT(pthread_attr_setstacksize(&attributes, size) == 0);
+    return &attributes;
+}
+
 void *join(pthread_t thread)
 {
     void *result;

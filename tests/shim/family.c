@@ -6,7 +6,7 @@
 /* Not constants, or the compiler objects to the calls. */
 static volatile size_t huge = SIZE_MAX / 2 + 1, zero = 0, odd = 24;
 
-#define EXPECT_ENOMEM(call) (errno = 0, EXPECT(!(call) && errno == ENOMEM))
+#define EXPECT_ENOMEM(call) EXPECT_REFUSAL(call, ENOMEM)
 
 static bool is_filled(const unsigned char *block, size_t size, int byte)
 {

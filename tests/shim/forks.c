@@ -21,14 +21,17 @@ static void child_of_a_second_thread(void)
 }
 
 /* The holder does not exist in the child. */
+static void release_in_child_only(void (*in_a_child)(void (*body)(void)))
+{
+    start_holder(hold_blocked);
+    free_victim();
+    in_a_child(expect_release);
+    expect_survival();
+}
+
 static void child_forgets_other_threads(void)
 {
-    plant(VICTIM_SIZE);
-    spawn(hold_blocked);
-    await_stage(HOLDING);
-    free_victim();
-    in_child(expect_release);
-    expect_survival();
+    release_in_child_only(in_child);
 }
 
 static void forking_thread_still_holds(void)
@@ -122,8 +125,7 @@ HOLDER(after_failed_exec)
 /* A signal of the shim's that is pending at the exec would kill the new program. */
 static void exec_true(void)
 {
-    for (double start = seconds(); seconds() - start < 0.003;)
-        continue;
+    spin_for(0.003);
     unsetenv("LD_PRELOAD");
     EXPECT(execlp("true", "true", NULL) == 0);
 }
@@ -144,9 +146,9 @@ static pid_t fork_by_system_call(void)
     return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
 }
 
-static void in_bare_children(void (*body)(void), int count)
+static void in_bare_children(void (*body)(void))
 {
-    for (int i = 0; i < count; i++) {
+    for (int i = 0; i < 2; i++) {
         pid_t child = i % 2 ? _Fork() : fork_by_system_call();
         if (child == 0) {
             body();
@@ -159,26 +161,17 @@ static void in_bare_children(void (*body)(void), int count)
 /* The thread that forked holds the block, under an id that its record does not have. */
 static void hold_beside_new_threads(void)
 {
-    plant(VICTIM_SIZE);
-    pthread_t freer = spawn(expect_held);
-    hold_busy();
-    join(freer);
-    expect_release();
+    test_holder_here(hold_busy);
 }
 
 static void bare_child_starts_threads(void)
 {
-    in_bare_children(hold_beside_new_threads, 2);
+    in_bare_children(hold_beside_new_threads);
 }
 
 static void bare_child_forgets_other_threads(void)
 {
-    plant(VICTIM_SIZE);
-    spawn(hold_blocked);
-    await_stage(HOLDING);
-    free_victim();
-    in_bare_children(expect_release, 2);
-    expect_survival();
+    release_in_child_only(in_bare_children);
 }
 
 static void nap(void)
@@ -189,7 +182,8 @@ static void nap(void)
 /* Some children are copied just as their thread is being signalled. */
 static void fork_nappers(void)
 {
-    in_bare_children(nap, 400);
+    for (int i = 0; i < 200; i++)
+        in_bare_children(nap);
 }
 
 static void bare_child_blocks(void)

@@ -1,12 +1,6 @@
-/* Little address space, a large heap, and a kernel that refuses system calls. */
-#include <dlfcn.h>
-#include <stddef.h>
-#include <sys/prctl.h>
+/* Address space: little of it, or much in use. */
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <time.h>
 
-#include "../deny.h"
 #include "victim.h"
 
 static void *blocks[4096];
@@ -64,8 +58,7 @@ static void heap_outgrows_its_reservation(void)
     for (size_t i = 0; i < 80; i++)
         REQUIRE((blocks[i] = malloc(1024 * MIB)));
     plant(24 * MIB);
-    HOLDING_ON_STACK((free_victim(), expect_survival()));
-    expect_release();
+    test_own_stack(drop_victim);
 }
 
 static void heap_grows_after_a_limit_is_lifted(void)
@@ -81,108 +74,7 @@ static void heap_grows_after_a_limit_is_lifted(void)
     for (size_t i = 0; i < 2000; i++)
         EXPECT((blocks[i] = malloc(MIB)));
     plant(MIB);
-    HOLDING_ON_STACK((free_victim(), expect_survival()));
-    expect_release();
-}
-
-static void membarrier_denied_at_start(void)
-{
-    if (!restarted()) {
-        REQUIRE(deny(SYS_membarrier));
-        restart();
-    }
-    protection_works();
-}
-
-static void denied_while_held(unsigned number, void (*holder)(void))
-{
-    plant(VICTIM_SIZE);
-    spawn(holder);
-    await_stage(HOLDING);
-    expect_reclamation();
-    REQUIRE(deny(number));
-    expect_held();
-    expect_release();
-}
-
-static void membarrier_denied_later_busy(void)
-{
-    denied_while_held(SYS_membarrier, hold_busy);
-}
-
-static void membarrier_denied_later_blocked(void)
-{
-    denied_while_held(SYS_membarrier, hold_blocked);
-}
-
-/* As after a chroot. */
-static void lose_proc(void)
-{
-    REQUIRE(deny(SYS_newfstatat));
-    REQUIRE(deny(SYS_openat));
-}
-
-static void without_proc(void)
-{
-    lose_proc();
-    protection_works();
-}
-
-static void expect_kept_with_a_warning(void)
-{
-    free_victim();
-    while (lseek(STDERR_FILENO, 0, SEEK_CUR) == 0) {
-        churn(2000);
-        usleep(1000);
-    }
-    EXPECT(victim_intact());
-}
-
-static void do_nothing(union sigval unused)
-{
-}
-
-/* The timer's thread is unknown until it first allocates. */
-static void glibc_thread_without_proc(void)
-{
-    struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = do_nothing};
-    timer_t timer;
-    lose_proc();
-    EXPECT(timer_create(CLOCK_MONOTONIC, &event, &timer) == 0);
-    plant(VICTIM_SIZE);
-    expect_kept_with_a_warning();
-    EXPECT(timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1}, NULL) == 0);
-    expect_release();
-}
-
-static void signals_denied(void)
-{
-    REQUIRE(deny(SYS_rt_tgsigqueueinfo));
-    plant(VICTIM_SIZE);
-    spawn(hold_busy);
-    await_stage(HOLDING);
-    expect_kept_with_a_warning();
-    stage = DONE;
-    expect_release();
-}
-
-static void probes_denied(void)
-{
-    REQUIRE(deny(SYS_mincore));
-    REQUIRE(deny(SYS_sysinfo));
-    REQUIRE(deny(SYS_madvise));
-    protection_works();
-}
-
-static void process_vm_readv_denied(void)
-{
-    denied_while_held(SYS_process_vm_readv, hold_blocked);
-}
-
-static void deepbind_is_refused(void)
-{
-    REQUIRE(deny(SYS_mprotect));
-    EXPECT(!dlopen("libc.so.6", RTLD_NOW | RTLD_DEEPBIND) && strstr(dlerror(), "RTLD_DEEPBIND"));
+    test_own_stack(drop_victim);
 }
 
 const struct test tests[] = {
@@ -191,14 +83,5 @@ const struct test tests[] = {
     SAME(reclaims_before_it_fails, .env = "HP_POISON=0"),
     HOLDS(heap_outgrows_its_reservation),
     HOLDS(heap_grows_after_a_limit_is_lifted),
-    HOLDS(membarrier_denied_at_start),
-    HOLDS(membarrier_denied_later_busy),
-    HOLDS(membarrier_denied_later_blocked),
-    HOLDS(without_proc),
-    CASE(glibc_thread_without_proc, .says = "hpshim: *cannot be found*/proc/self/task*"),
-    CASE(signals_denied, .says = "hpshim: thread *does not answer*"),
-    HOLDS(probes_denied),
-    HOLDS(process_vm_readv_denied),
-    CASE(deepbind_is_refused, .says = "hpshim: dlopen: RTLD_DEEPBIND is refused*"),
     {0},
 };

@@ -10,6 +10,12 @@ double seconds(void)
     return (double)now_ns() / 1e9;
 }
 
+void spin_for(double duration)
+{
+    for (double start = seconds(); seconds() - start < duration;)
+        continue;
+}
+
 const char *contents(int fd)
 {
     static char text[64 * KIB];

@@ -34,25 +34,15 @@ HOLDER(far_up_the_stack)
     HOLDING_ON_STACK(stay_far_below());
 }
 
-static void hold_in_main(void (*holder)(void))
-{
-    plant(VICTIM_SIZE);
-    pthread_t freer = spawn(expect_held);
-    holder();
-    join(freer);
-    expect_release();
-}
-
 static void main_stack(void)
 {
-    hold_in_main(far_up_the_stack_holder);
+    test_holder_here(far_up_the_stack_holder);
 }
 
 static void own_stack(void)
 {
     plant(VICTIM_SIZE);
-    HOLDING_ON_STACK((free_victim(), expect_survival()));
-    expect_release();
+    test_own_stack(drop_victim);
 }
 
 /* The block goes when the pointer does, although its thread lives on. */
@@ -117,7 +107,7 @@ HOLDER(thread_local_blocked)
 
 static void thread_local_of_main(void)
 {
-    hold_in_main(thread_local_blocked_holder);
+    test_holder_here(thread_local_blocked_holder);
 }
 
 /* The library's variable is static too: it uses the initial-exec model. */
@@ -129,22 +119,12 @@ HOLDER(thread_local_of_a_late_library)
 
 static void thread_local_of_a_late_library_in_main(void)
 {
-    hold_in_main(thread_local_of_a_late_library_holder);
-}
-
-static void hold_in_handler(int number)
-{
-    hold_busy();
+    test_holder_here(thread_local_of_a_late_library_holder);
 }
 
 static void block_in_handler(int number)
 {
     hold_blocked();
-}
-
-static void stay_in_handler(int number)
-{
-    stay_busy();
 }
 
 static void raise_on_signal_stack(void (*handler)(int), unsigned flags)

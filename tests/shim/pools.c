@@ -172,8 +172,6 @@ static void pools_come_and_go(void)
     EXPECT(peak_rss() < 64 * MIB);
 }
 
-#define EXPECT_REFUSAL(call, error) (errno = 0, EXPECT(!(call) && errno == (error)))
-
 static void bad_arguments(void)
 {
     char *base = map(MIB);

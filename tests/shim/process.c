@@ -136,15 +136,13 @@ static void deepbind_plugin_frees(void)
 {
     plugin_free = symbol(PLUGIN, RTLD_DEEPBIND, "plugin_free");
     plant(VICTIM_SIZE);
-    HOLDING_ON_STACK((elsewhere(free_in_plugin), expect_survival()));
-    expect_release();
+    test_own_stack(free_in_plugin);
 }
 
 static void deepbind_plugin_allocates(void)
 {
     plant_from(symbol(PLUGIN, RTLD_DEEPBIND, "plugin_malloc"), VICTIM_SIZE);
-    HOLDING_ON_STACK((free_victim(), expect_survival()));
-    expect_release();
+    test_own_stack(drop_victim);
 }
 
 /* As ctypes and other foreign-function interfaces do. */
@@ -154,8 +152,7 @@ static void free_found_through_a_handle(void)
     EXPECT(plugin_free == symbol(PLUGIN, 0, "free"));
     plant_from(symbol("libc.so.6", 0, "malloc"), VICTIM_SIZE);
     plugin_free(strdup("from the shim"));
-    HOLDING_ON_STACK((elsewhere(free_in_plugin), expect_survival()));
-    expect_release();
+    test_own_stack(free_in_plugin);
 }
 
 static void dlsym_knows_its_caller(void)

@@ -65,16 +65,11 @@ HOLDER(red_zone)
     SPIN_AFTER("movq %[victim], %%rax\n movq %%rax, -128(%%rsp)\n xorl %%eax, %%eax", "rax");
 }
 
-static void spin_in_handler(int number)
-{
-    stay_busy();
-}
-
 /* The kernel has moved the register into a frame on the signal stack. */
 HOLDER(interrupted_vector_register)
 {
     EXPECT(sigaltstack(&(stack_t){.ss_sp = map(MIB), .ss_size = MIB}, NULL) == 0);
-    handle(SIGTRAP, spin_in_handler, SA_ONSTACK);
+    handle(SIGTRAP, stay_in_handler, SA_ONSTACK);
     __asm__ volatile("movhps %0, %%xmm12\n int3" : : "m"(victim) : "xmm12");
 }
 

@@ -9,8 +9,6 @@
 
 #include "victim.h"
 
-enum { GLIBC_SIGNAL = 33 };
-
 static atomic_int received[NSIG];
 
 static void count(int number)
@@ -73,11 +71,6 @@ HOLDER(all_masked)
     EXPECT(sigpending(&now) == 0 && sigisemptyset(&now));
     EXPECT(poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, 0) == 0);
     EXPECT(sigprocmask(SIG_BLOCK, NULL, &now) == 0 && sigismember(&now, SIGUSR2));
-}
-
-static void hold_in_handler(int number)
-{
-    hold_busy();
 }
 
 /* Programs fill sets with memset too, which includes the signals of glibc. */

@@ -25,9 +25,16 @@ extern "C" {
 /* Enough frees to fill several batches. */
 enum { BATCHES = 100000 };
 
+enum { GLIBC_SIGNAL = 33 };
+
+/* For a call that returns 0 or NULL when it fails. */
+#define EXPECT_REFUSAL(call, error) (errno = 0, EXPECT(!(call) && errno == (error)))
+
 /* elsewhere.c */
 pthread_t spawn(void (*body)(void));
 pthread_t spawn_with(void (*body)(void), const pthread_attr_t *attributes);
+/* Attributes that the next call overwrites. */
+const pthread_attr_t *with_stack(size_t size);
 void *join(pthread_t thread);
 /* Runs `body` in a thread of its own, so that the caller's roots never see its pointers. */
 void elsewhere(void (*body)(void));
@@ -52,6 +59,7 @@ void *symbol(const char *library, int flags, const char *name);
 
 /* observe.c */
 double seconds(void);
+void spin_for(double duration);
 /* A number in /proc/thread-self/status. */
 unsigned long status_field(const char *name, int base);
 size_t peak_rss(void);

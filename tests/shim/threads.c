@@ -1,8 +1,6 @@
-/* Every thread counts, however it was made; and threads cost in proportion to their number. */
+/* Every thread counts, however it was made. */
 #include <aio.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <semaphore.h>
 #include <sys/syscall.h>
 #include <threads.h>
 #include <time.h>
@@ -60,7 +58,7 @@ enum { THREAD_FLAGS = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_
 
 static int hold_cloned(void *unused)
 {
-    HOLDING_ON_STACK(stage = HOLDING; while (stage != DONE););
+    HOLDING_ON_STACK(stay_silent());
     return 0;
 }
 
@@ -179,14 +177,12 @@ static void hold_deaf(void)
     uint64_t all = UINT64_MAX;
     pthread_setname_np(pthread_self(), "deaf-reader");
     EXPECT(syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, NULL, sizeof all) == 0);
-    HOLDING_ON_STACK(stage = HOLDING; while (stage != DONE););
+    HOLDING_ON_STACK(stay_silent());
 }
 
 static void thread_that_cannot_answer(void)
 {
-    plant(VICTIM_SIZE);
-    pthread_t thread = spawn(hold_deaf);
-    await_stage(HOLDING);
+    pthread_t thread = start_holder(hold_deaf);
     free_victim();
     /* Long enough for a second warning, if there were one. */
     for (double start = seconds(); seconds() - start < 2.5 || !statistic("unresponsive_threads");) {
@@ -197,75 +193,6 @@ static void thread_that_cannot_answer(void)
     stage = DONE;
     join(thread);
     expect_release();
-}
-
-static pthread_attr_t *with_stack(size_t size)
-{
-    static pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    EXPECT(pthread_attr_setstacksize(&attributes, size) == 0);
-    return &attributes;
-}
-
-static void work_and_wait(void)
-{
-    churn(BATCHES);
-    free(malloc(40 * MIB));
-    usleep(20000);
-    for (double start = seconds(); seconds() - start < 0.05;)
-        continue;
-}
-
-static void run_on_smallest_stack(void)
-{
-    join(spawn_with(work_and_wait, with_stack((size_t)PTHREAD_STACK_MIN)));
-}
-
-static void smallest_stack(void)
-{
-    beside_churn(run_on_smallest_stack);
-}
-
-static void no_helper_thread(void)
-{
-    churn(10 * BATCHES);
-    EXPECT(status_field("Threads:", 10) == 1);
-}
-
-static sem_t idle;
-static size_t idle_size;
-
-static void free_then_idle(void)
-{
-    for (size_t total = 0; total < 13 * MIB; total += idle_size)
-        free(malloc(idle_size));
-    wipe_stack();
-    sem_post(&idle);
-    pause();
-}
-
-/* Nobody else frees, so the thread has to see to its blocks itself. */
-static void idle_thread_keeps_little(void)
-{
-    sem_init(&idle, 0, 0);
-    for (idle_size = 100; idle_size < 13 * MIB; idle_size *= 10) {
-        long before = statistic("pending_bytes");
-        spawn(free_then_idle);
-        sem_wait(&idle);
-        for (int i = 0; i < 200 && statistic("pending_bytes") - before > (long)MIB; i++)
-            usleep(10000);
-        EXPECT(statistic("pending_bytes") - before <= (long)MIB);
-    }
-}
-
-/* The release of a batch is spread over later calls, and none may come. */
-static void large_block_is_not_left_for_later(void)
-{
-    for (int blocks = 2000; blocks <= 8000; blocks += 1000) {
-        churn(blocks);
-        free(malloc(100 * MIB));
-        EXPECT(statistic("pending_bytes") <= (long)MIB);
-    }
 }
 
 static void borrow_with_another(void)
@@ -288,47 +215,6 @@ static void first_blocks_from_libc_at_once(void)
 {
     for (int i = 0; i < 300; i++)
         in_child(two_borrowers);
-}
-
-static pthread_barrier_t everyone;
-
-static void work_between_barriers(void)
-{
-    pthread_barrier_wait(&everyone);
-    churn(1000);
-    pthread_barrier_wait(&everyone);
-    pthread_barrier_wait(&everyone);
-}
-
-static void thousand_threads(void)
-{
-    static pthread_t threads[1000];
-    pthread_barrier_init(&everyone, NULL, COUNT(threads) + 1);
-    for (size_t i = 0; i < COUNT(threads); i++)
-        threads[i] = spawn_with(work_between_barriers, with_stack(256 * KIB));
-    pthread_barrier_wait(&everyone);
-    pthread_barrier_wait(&everyone);
-    test_holder(hold_blocked);
-    pthread_barrier_wait(&everyone);
-    for (size_t i = 0; i < COUNT(threads); i++)
-        join(threads[i]);
-    EXPECT(peak_rss() < COUNT(threads) * 384 * KIB);
-}
-
-static void work_briefly(void)
-{
-    churn(100);
-    sem_post(&idle);
-}
-
-static void short_lived_detached_threads(void)
-{
-    sem_init(&idle, 0, 8);
-    for (int i = 0; i < 20000; i++) {
-        sem_wait(&idle);
-        pthread_detach(spawn(work_briefly));
-    }
-    EXPECT(peak_rss() < 64 * MIB);
 }
 
 static void change_ids(void)
@@ -369,13 +255,7 @@ const struct test tests[] = {
     HOLDS(after_a_change_of_ids),
     CASE(failed_creation),
     CASE(thread_that_cannot_answer, .says = "hpshim: *[0-9]*deaf-reader*"),
-    SAME(smallest_stack),
-    SAME(no_helper_thread),
     SAME(ids_change_in_every_thread),
-    CASE(idle_thread_keeps_little),
-    CASE(large_block_is_not_left_for_later, .env = "HP_MODE=explicit"),
     CASE(first_blocks_from_libc_at_once),
-    CASE(thousand_threads),
-    CASE(short_lived_detached_threads),
     {0},
 };

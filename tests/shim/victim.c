@@ -89,14 +89,14 @@ static void churn_until_released(char *volatile *block, size_t size)
     } while (intact(block, size));
 }
 
-static void free_it(void)
+void drop_victim(void)
 {
     free(victim);
 }
 
 void free_victim(void)
 {
-    elsewhere(free_it);
+    elsewhere(drop_victim);
 }
 
 static void free_witness(void)
@@ -143,6 +143,12 @@ void stay_blocked(void)
         poll(NULL, 0, 20);
 }
 
+void stay_silent(void)
+{
+    for (stage = HOLDING; stage != DONE;)
+        continue;
+}
+
 void hold_busy(void)
 {
     HOLDING_ON_STACK(stay_busy());
@@ -151,6 +157,16 @@ void hold_busy(void)
 void hold_blocked(void)
 {
     HOLDING_ON_STACK(stay_blocked());
+}
+
+void hold_in_handler(int number)
+{
+    hold_busy();
+}
+
+void stay_in_handler(int number)
+{
+    stay_busy();
 }
 
 void expect_held(void)
@@ -167,6 +183,29 @@ void test_holder(void (*holder)(void))
     pthread_t thread = spawn(holder);
     expect_held();
     join(thread);
+    expect_release();
+}
+
+pthread_t start_holder(void (*holder)(void))
+{
+    plant(VICTIM_SIZE);
+    pthread_t thread = spawn(holder);
+    await_stage(HOLDING);
+    return thread;
+}
+
+void test_holder_here(void (*holder)(void))
+{
+    plant(VICTIM_SIZE);
+    pthread_t freer = spawn(expect_held);
+    holder();
+    join(freer);
+    expect_release();
+}
+
+void test_own_stack(void (*drop)(void))
+{
+    HOLDING_ON_STACK((elsewhere(drop), expect_survival()));
     expect_release();
 }
 

@@ -17,7 +17,9 @@ extern atomic_int stage;
 void plant(size_t size);
 void plant_from(void *(*allocate)(size_t size), size_t size);
 bool victim_intact(void);
+/* The first frees it in a thread of its own, and the second in the caller. */
 void free_victim(void);
+void drop_victim(void);
 /* Frees until blocks that were freed after this call began have been released. */
 void expect_reclamation(void);
 /* Exits with EXIT_OVERWRITTEN unless the victim outlasts blocks that are freed after it. */
@@ -27,16 +29,27 @@ void expect_release(void);
 /* For the holder: announces HOLDING and waits for DONE, busily or in a blocking call. */
 void stay_busy(void);
 void stay_blocked(void);
+/* Busily too, for a thread that may make no call at all. */
+void stay_silent(void);
 /* Holders that keep the victim on their stack. */
 void hold_busy(void);
 void hold_blocked(void);
+/* stay_busy and hold_busy as signal handlers. */
+void stay_in_handler(int number);
+void hold_in_handler(int number);
 
 void await_stage(int wanted);
 /* Waits for HOLDING, frees the victim, expects it to survive and announces DONE. */
 void expect_held(void);
 /* The whole test, with `holder` in a new thread: held while it runs, and released after. */
 void test_holder(void (*holder)(void));
-/* That test with a busy holder, and with a blocked one. */
+/* Plants the victim, and returns once `holder`, in a new thread, has announced HOLDING. */
+pthread_t start_holder(void (*holder)(void));
+/* The whole test with `holder` in the calling thread. */
+void test_holder_here(void (*holder)(void));
+/* The same for a planted victim that the caller has on its stack while `drop` frees it. */
+void test_own_stack(void (*drop)(void));
+/* test_holder with a busy holder, and with a blocked one. */
 void protection_works(void);
 
 /* Defines the case `name`, whose holder's body follows. */
