@@ -40,7 +40,8 @@ class Check(InsightTest):
 
     def test_kinds_of_block_and_of_host(self):
         for case in ("large", "pooled", "chain", "masked", "own_handler", "exits_quickly",
-                     "freed_signal_stack", "freed_fibre_stack"):
+                     "freed_signal_stack", "freed_fibre_stack", "masked_the_old_way",
+                     "timer_callback"):
             with self.subTest(case):
                 self.assertIn("peek", self.places("touches", case))
 

@@ -1,10 +1,12 @@
 /* Accesses to freed blocks that need no race, for check mode. */
+#include <dlfcn.h>
 #include <hp_pool.h>
 #include <pthread.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/resource.h>
+#include <time.h>
 #include <ucontext.h>
 #include <unistd.h>
 
@@ -161,6 +163,29 @@ static void exits_quickly(void)
     quick_exit(0);
 }
 
+static void masked_the_old_way(void)
+{
+    ((int (*)(int))dlsym(RTLD_DEFAULT, "sigblock"))(~0); /* the header deprecates it */
+    large();
+}
+
+static void large_and_exit(union sigval unused)
+{
+    (void)unused;
+    large();
+    exit(0);
+}
+
+/* glibc starts the callback with every signal blocked. */
+static void timer_callback(void)
+{
+    timer_t timer;
+    struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = large_and_exit};
+    CHECK(timer_create(CLOCK_MONOTONIC, &event, &timer) == 0);
+    CHECK(timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1}, NULL) == 0);
+    pause();
+}
+
 static void ignore(int number)
 {
     (void)number;
@@ -214,6 +239,8 @@ int main(int argc, char **argv)
     RUN_CASE(chain);
     RUN_CASE(covered);
     RUN_CASE(masked);
+    RUN_CASE(masked_the_old_way);
+    RUN_CASE(timer_callback);
     RUN_CASE(own_handler);
     RUN_CASE(real_crash);
     RUN_CASE(forks);

@@ -1,4 +1,4 @@
-/* Signal stacks that have no room for the shim's signal. */
+/* Signal stacks that are unfit for the shim's signal. */
 #include <setjmp.h>
 
 #include "victim.h"
@@ -82,8 +82,82 @@ static void masks_read_back(void)
     }
 }
 
+static void stay_unwritten(void *stack, size_t size)
+{
+    memset(stack, 0, size);
+    hold_busy();
+    for (size_t i = 0; i < size; i++)
+        EXPECT(((volatile char *)stack)[i] == 0);
+}
+
+static void install_at(void *stack)
+{
+    EXPECT(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = MOAT}, NULL) == 0);
+}
+
+/* A program that has one only to report a crash may give the same to every thread. */
+static char common_stack[MOAT];
+
+static void hold_with_common_stack(void)
+{
+    install_at(common_stack);
+    stay_unwritten(common_stack, MOAT);
+}
+
+static void shared_by_two_threads(void)
+{
+    install_at(common_stack);
+    test_holder(hold_with_common_stack);
+}
+
+static NOINLINE void install_from_a_frame(void)
+{
+    char stack[MOAT];
+    install_at(stack);
+}
+
+static NOINLINE void reuse_the_frame(void)
+{
+    char locals[2 * MOAT];
+    stay_unwritten(locals, sizeof locals - KIB);
+}
+
+HOLDER(left_in_a_frame_that_has_returned)
+{
+    install_from_a_frame();
+    reuse_the_frame();
+}
+
+static NOINLINE void install_victim(void)
+{
+    install_at(victim);
+}
+
+static void stay_with_victim_installed(void)
+{
+    install_victim();
+    wipe_stack();
+    stay_blocked();
+}
+
+/* Only the kernel has the pointer. */
+static void freed_while_installed(void)
+{
+    plant(MOAT);
+    pthread_t thread = spawn(stay_with_victim_installed);
+    expect_held();
+    join(thread);
+    expect_release();
+}
+
 const struct test tests[] = {
-    SAME(room_for_one_frame), CASE(room_for_one_frame, .env = "HP_SIGNAL=USR2"),
-    HOLDS(room_for_no_frame), HOLDS(after_longjmp_from_a_small_stack),
-    SAME(masks_read_back),    {0},
+    SAME(room_for_one_frame),
+    CASE(room_for_one_frame, .env = "HP_SIGNAL=USR2"),
+    HOLDS(room_for_no_frame),
+    HOLDS(after_longjmp_from_a_small_stack),
+    SAME(masks_read_back),
+    HOLDS(shared_by_two_threads),
+    HOLDS(left_in_a_frame_that_has_returned),
+    HOLDS(freed_while_installed),
+    {0},
 };

@@ -208,6 +208,50 @@ static void short_naps(void)
     beside_churn(nap_often);
 }
 
+ssize_t __recvfrom_chk(int fd, void *buffer, size_t count, size_t size, int flags,
+                       struct sockaddr *sender, socklen_t *length);
+
+static void seventh_argument_arrives(void)
+{
+    struct sockaddr sender;
+    socklen_t length = sizeof sender;
+    EXPECT(socketpair(AF_UNIX, SOCK_DGRAM, 0, ends) == 0 && send(ends[0], "x", 1, 0) == 1);
+    EXPECT(__recvfrom_chk(ends[1], data, 1, 1, 0, &sender, &length) == 1 && length < sizeof sender);
+}
+
+#ifdef __x86_64__
+/* What a library gets whose references have no version. */
+#define OLD(name)                                                                                  \
+    extern __typeof__(pthread_cond_##name) old_##name;                                             \
+    __asm__(".symver old_" #name ", pthread_cond_" #name "@GLIBC_2.2.5")
+OLD(init);
+OLD(wait);
+OLD(signal);
+OLD(destroy);
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t condition;
+
+static void signal_old_condition(void)
+{
+    pthread_mutex_lock(&mutex);
+    stage = DONE;
+    old_signal(&condition);
+    pthread_mutex_unlock(&mutex);
+}
+
+static void old_condition_variables(void)
+{
+    old_init(&condition, NULL);
+    pthread_mutex_lock(&mutex);
+    pthread_t thread = spawn(signal_old_condition);
+    while (stage != DONE)
+        old_wait(&condition, &mutex);
+    join(thread);
+    EXPECT(old_destroy(&condition) == 0);
+}
+#endif
+
 const struct test tests[] = {
     SAME(timeouts_run_their_course),
     CASE(timeouts_run_their_course, .env = "HP_SIGNAL=RTMIN+3"),
@@ -218,5 +262,9 @@ const struct test tests[] = {
     SAME(transfers_are_whole),
     SAME(short_naps),
     CASE(short_naps, .env = "HP_FENCE=seq_cst"),
+    SAME(seventh_argument_arrives),
+#ifdef __x86_64__
+    SAME(old_condition_variables),
+#endif
     {0},
 };

@@ -1,5 +1,6 @@
 /* Calls of libc that fail the case if they fail. */
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <sys/mman.h>
 
 #include "support.h"
@@ -9,6 +10,31 @@ void *map(size_t size)
     void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     EXPECT(memory != MAP_FAILED);
     return memory;
+}
+
+static struct {
+    int fd;
+    void *base;
+    size_t size;
+} file;
+
+/* Not in /tmp, which may be in memory. */
+void *map_file(size_t size)
+{
+    char path[] = "/var/tmp/hpshim-test-XXXXXX";
+    REQUIRE((file.fd = mkstemp(path)) >= 0);
+    EXPECT(unlink(path) == 0 && ftruncate(file.fd, (off_t)size) == 0);
+    file.size = size;
+    file.base = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, file.fd, 0);
+    EXPECT(file.base != MAP_FAILED);
+    return file.base;
+}
+
+void evict_file(void)
+{
+    EXPECT(msync(file.base, file.size, MS_SYNC) == 0);
+    EXPECT(madvise(file.base, file.size, MADV_DONTNEED) == 0);
+    EXPECT(posix_fadvise(file.fd, 0, 0, POSIX_FADV_DONTNEED) == 0);
 }
 
 void handle(int number, void (*handler)(int), int flags)

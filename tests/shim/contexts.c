@@ -9,12 +9,17 @@
 
 static ucontext_t caller, coroutine;
 
-static void prepare(void (*body)(void), void *stack)
+static void prepare_sized(void (*body)(void), void *stack, size_t size)
 {
     EXPECT(getcontext(&coroutine) == 0);
-    coroutine.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK_SIZE};
+    coroutine.uc_stack = (stack_t){.ss_sp = stack, .ss_size = size};
     coroutine.uc_link = &caller;
     makecontext(&coroutine, body, 0);
+}
+
+static void prepare(void (*body)(void), void *stack)
+{
+    prepare_sized(body, stack, STACK_SIZE);
 }
 
 static void resume(void)
@@ -41,7 +46,7 @@ static void hold_suspended(void)
 /* A stack counts, dead frames included, for as long as it is mapped. */
 static void unmap_stack(void)
 {
-    EXPECT(munmap(coroutine.uc_stack.ss_sp, STACK_SIZE) == 0);
+    EXPECT(munmap(coroutine.uc_stack.ss_sp, coroutine.uc_stack.ss_size) == 0);
     memset(&caller, 0, sizeof caller);
 }
 
@@ -108,6 +113,17 @@ static void hold_in_saved_register(void)
 HOLDER(suspended_in_saved_register)
 {
     suspend_on(hold_in_saved_register, map(STACK_SIZE));
+    unmap_stack();
+}
+
+/* The kernel then reports these pages as it does those that were never touched. */
+HOLDER(suspended_in_a_file)
+{
+    prepare_sized(hold_suspended, map_file(MIB), MIB);
+    resume();
+    evict_file();
+    stay_blocked();
+    resume();
     unmap_stack();
 }
 
@@ -299,6 +315,7 @@ const struct test tests[] = {
     HOLDS(suspended_on_thread_stack),
     HOLDS(suspended_above_guard_page),
     HOLDS(suspended_in_saved_register),
+    HOLDS(suspended_in_a_file),
     HOLDS(outlives_its_first_thread),
     HOLDS(migrating),
     HOLDS(ten_thousand_coroutines),

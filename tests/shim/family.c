@@ -1,4 +1,5 @@
 /* The malloc family behaves as glibc's does, whichever allocator a block belongs to. */
+#include <gnu/libc-version.h>
 #include <malloc.h>
 
 #include "victim.h"
@@ -179,6 +180,16 @@ static void poison_covers_the_block(void)
     EXPECT(!memchr(blocks[5] + 8, CANARY, SIZE - 8) && is_filled(blocks[6], SIZE, CANARY));
 }
 
+/* glibc has changed its mind on this, so the answer must be that of the one that is here. */
+static void odd_alignment_as_in_libc(void)
+{
+    bool refuses = strverscmp(gnu_get_libc_version(), "2.38") >= 0;
+    errno = 0;
+    void *block = aligned_alloc(odd, 48);
+    EXPECT(refuses ? !block && errno == EINVAL : block && (uintptr_t)block % 32 == 0);
+    free(block);
+}
+
 #define SMALL .env = "HP_POOLS=size:16-64"
 #define NONE .env = "HP_POOLS=registered"
 #define JEMALLOC .env = "HP_POOLS=size:16-64 LD_PRELOAD=libhpshim.so:libjemalloc.so.2"
@@ -207,5 +218,6 @@ const struct test tests[] = {
     CASE(other_sizes_are_freed_at_once, NONE),
     CASE(other_sizes_are_freed_at_once, JEMALLOC),
     CASE(poison_covers_the_block),
+    SAME(odd_alignment_as_in_libc),
     {0},
 };

@@ -1,4 +1,5 @@
 /* Address space: little of it, or much in use. */
+#include <malloc.h>
 #include <sys/resource.h>
 
 #include "victim.h"
@@ -77,11 +78,40 @@ static void heap_grows_after_a_limit_is_lifted(void)
     test_own_stack(drop_victim);
 }
 
+static void aligned_blocks_reuse_their_addresses(void)
+{
+    unsigned long before = status_field("VmSize:", 10);
+    for (int i = 0; i < 2000; i++)
+        free(aligned_alloc(64, 16 * MIB));
+    EXPECT((status_field("VmSize:", 10) - before) * KIB < 2048 * MIB);
+}
+
+static void fill_and_trim(void)
+{
+    static void *many[100000];
+    for (size_t i = 0; i < COUNT(many); i++)
+        many[i] = malloc(KIB);
+    for (size_t i = 0; i < COUNT(many); i++)
+        free(many[i]);
+    usleep(400000); /* the shim trims for only a share of the time */
+    malloc_trim(0);
+}
+
+/* Each round leaves 6 MiB of the side table behind. */
+static void trimming_leaves_nothing_behind(void)
+{
+    for (int i = 0; i < 10; i++)
+        fill_and_trim();
+    EXPECT(status_field("VmRSS:", 10) * KIB < 48 * MIB);
+}
+
 const struct test tests[] = {
     HOLDS(starts_in_little_address_space),
     SAME(leaves_address_space_to_the_program),
     SAME(reclaims_before_it_fails, .env = "HP_POISON=0"),
     HOLDS(heap_outgrows_its_reservation),
     HOLDS(heap_grows_after_a_limit_is_lifted),
+    CASE(aligned_blocks_reuse_their_addresses, .env = "HP_POISON=0"),
+    CASE(trimming_leaves_nothing_behind, .env = "HP_POISON=0"),
     {0},
 };

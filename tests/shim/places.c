@@ -1,4 +1,5 @@
 /* Pointers on stacks, on signal stacks and in thread-local variables, to blocks of every kind. */
+#include <alloca.h>
 #include <malloc.h>
 #include <poll.h>
 #include <setjmp.h>
@@ -21,9 +22,9 @@ static void blocked_stack(void)
     test_holder(hold_blocked);
 }
 
-static NOINLINE void stay_far_below(void)
+static NOINLINE void stay_below(size_t distance)
 {
-    volatile char frame[4 * MIB];
+    volatile char *frame = alloca(distance);
     frame[0] = 0;
     stay_busy();
     EXPECT(frame[0] == 0);
@@ -31,7 +32,7 @@ static NOINLINE void stay_far_below(void)
 
 HOLDER(far_up_the_stack)
 {
-    HOLDING_ON_STACK(stay_far_below());
+    HOLDING_ON_STACK(stay_below(4 * MIB));
 }
 
 static void main_stack(void)
@@ -258,6 +259,37 @@ static void aligned_blocks(void)
         hold_last_byte(allocate_aligned, 200);
 }
 
+static NOINLINE void hold_far_down(void)
+{
+    volatile char frame[3 * MIB];
+    frame[0] = 0;
+    HOLDING_ON_STACK(stay_below(2 * MIB));
+    EXPECT(frame[0] == 0);
+}
+
+static void use_the_whole_stack(void)
+{
+    pthread_attr_t attributes;
+    size_t size;
+    EXPECT(pthread_getattr_np(pthread_self(), &attributes) == 0);
+    EXPECT(pthread_attr_getstacksize(&attributes, &size) == 0);
+    REQUIRE(size >= 7 * MIB);
+    hold_far_down();
+}
+
+/* glibc hands out the first thread's stack again, and says so. */
+static void stack_larger_than_asked_for(void)
+{
+    pthread_attr_t small = *with_stack(256 * KIB);
+    EXPECT(pthread_setattr_default_np(&small) == 0);
+    plant(VICTIM_SIZE);
+    join(spawn_with(wipe_stack, with_stack(7 * MIB)));
+    pthread_t thread = spawn_with(use_the_whole_stack, with_stack(2 * MIB));
+    expect_held();
+    join(thread);
+    expect_release();
+}
+
 const struct test tests[] = {
     HOLDS(busy_stack),
     HOLDS(busy_stack, .env = "HP_FENCE=seq_cst"),
@@ -285,5 +317,6 @@ const struct test tests[] = {
     HOLDS(last_key_destructor),
     HOLDS(last_byte_of_every_size),
     HOLDS(aligned_blocks),
+    HOLDS(stack_larger_than_asked_for),
     {0},
 };

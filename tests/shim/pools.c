@@ -191,6 +191,32 @@ static void bad_arguments(void)
     EXPECT(register_at(base, 10) && register_at(base + 20 * BLOCK, 10));
 }
 
+static void reclaim_all_the_time(void)
+{
+    while (stage != DONE)
+        hp_reclaim();
+}
+
+/* The other thread keeps moving the blocks to its own list. */
+static void destroy_waits_for_blocks_in_transit(void)
+{
+    region = map(BLOCKS * BLOCK);
+    pthread_t other = spawn(reclaim_all_the_time);
+    for (double start = seconds(); seconds() - start < 1.5;) {
+        taken = returned = 1;
+        EXPECT((pool = register_at(region, 1000)));
+        for (int i = 0; i < 4; i++)
+            free(take(BLOCK));
+        for (volatile long spin = random() % 3000; spin; spin--)
+            continue;
+        while (hp_pool_destroy(pool))
+            EXPECT(errno == EBUSY);
+        EXPECT(returned == taken);
+    }
+    stage = DONE;
+    join(other);
+}
+
 #define NO_PRELOAD .env = "LD_PRELOAD="
 #define ONLY_POOLS .env = "LD_PRELOAD= HP_POOLS=registered"
 
@@ -209,5 +235,7 @@ const struct test tests[] = {
     CASE(created_pool_serves_any_thread, ONLY_POOLS),
     CASE(pools_come_and_go),
     CASE(bad_arguments),
+    CASE(destroy_waits_for_blocks_in_transit),
+    CASE(destroy_waits_for_blocks_in_transit, .env = "HP_MODE=explicit"),
     {0},
 };

@@ -195,6 +195,19 @@ static void descriptors_are_the_programs(void)
         EXPECT(dup(STDOUT_FILENO) == fd);
 }
 
+static void pending_dlerror_survives(void)
+{
+    EXPECT(!dlopen("libshim-absent.so", RTLD_NOW));
+    elsewhere(churn_a_little);
+    const char *error = dlerror();
+    EXPECT(error && strstr(error, "libshim-absent.so"));
+}
+
+static void variables_of_mimalloc_are_ignored(void)
+{
+    churn(BATCHES);
+}
+
 const struct test tests[] = {
     SAME(exit_while_threads_free),
     HOLDS(in_exit_handler),
@@ -212,5 +225,8 @@ const struct test tests[] = {
     HOLDS(free_found_through_a_handle),
     SAME(dlsym_knows_its_caller),
     CASE(descriptors_are_the_programs),
+    SAME(pending_dlerror_survives, .env = "HP_STATS=/dev/null"),
+    CASE(variables_of_mimalloc_are_ignored,
+         .env = "MIMALLOC_SHOW_STATS=1 MIMALLOC_DESTROY_ON_EXIT=1"),
     {0},
 };

@@ -1,5 +1,8 @@
 /* A pointer that is in one register, or in the red zone, and nowhere else. For x86-64. */
 #include <poll.h>
+#include <setjmp.h>
+#include <sys/mman.h>
+#include <ucontext.h>
 
 #include "victim.h"
 
@@ -20,15 +23,85 @@
     }
 GENERAL(BUSY)
 
+#define HOLDING_IN(name, statement)                                                                \
+    register char *held __asm__(#name);                                                            \
+    __asm__ volatile("movq %1, %0" : "=r"(held) : "m"(victim));                                    \
+    statement;                                                                                     \
+    __asm__ volatile("" : : "r"(held))
+
 #define BLOCKED(name)                                                                              \
     HOLDER(blocked_##name)                                                                         \
     {                                                                                              \
-        register char *held __asm__(#name);                                                        \
-        __asm__ volatile("movq %1, %0" : "=r"(held) : "m"(victim));                                \
-        stay_blocked();                                                                            \
-        __asm__ volatile("" : : "r"(held));                                                        \
+        HOLDING_IN(name, stay_blocked());                                                          \
     }
 CALLEE_SAVED(BLOCKED)
+
+/* Two ways to run a coroutine that leave the caller's registers only in these globals. */
+static ucontext_t coroutine, caller;
+static jmp_buf coroutine_jump, caller_jump;
+
+static void wait_then_set_context(void)
+{
+    stay_busy();
+    setcontext(&caller);
+}
+
+static void wait_then_jump(void)
+{
+    if (!_setjmp(coroutine_jump))
+        setcontext(&caller);
+    stay_busy();
+    _longjmp(caller_jump, 1);
+}
+
+static NOINLINE void switch_by_setcontext(void)
+{
+    volatile bool back = false;
+    getcontext(&caller);
+    if (!back) {
+        back = true;
+        setcontext(&coroutine);
+    }
+}
+
+static NOINLINE void switch_by_longjmp(void)
+{
+    if (!_setjmp(caller_jump))
+        _longjmp(coroutine_jump, 1);
+}
+
+static void make_coroutine(void (*body)(void))
+{
+    getcontext(&coroutine);
+    coroutine.uc_stack = (stack_t){.ss_sp = map(MIB), .ss_size = MIB};
+    makecontext(&coroutine, body, 0);
+}
+
+static void prepare_setcontext(void)
+{
+    make_coroutine(wait_then_set_context);
+}
+
+static void prepare_longjmp(void)
+{
+    make_coroutine(wait_then_jump);
+    switch_by_setcontext();
+}
+
+/* A coroutine's stack counts for as long as it is mapped. */
+#define SWITCHED(way, name)                                                                        \
+    static NOINLINE void hold_##way##_##name(void)                                                 \
+    {                                                                                              \
+        HOLDING_IN(name, switch_by_##way());                                                       \
+    }                                                                                              \
+    HOLDER(way##_##name)                                                                           \
+    {                                                                                              \
+        prepare_##way();                                                                           \
+        hold_##way##_##name();                                                                     \
+        munmap(coroutine.uc_stack.ss_sp, MIB);                                                     \
+    }
+#define SWITCHED_BOTH(name) SWITCHED(setcontext, name) SWITCHED(longjmp, name)
+CALLEE_SAVED(SWITCHED_BOTH)
 
 HOLDER(xmm_low)
 {
@@ -74,7 +147,7 @@ HOLDER(interrupted_vector_register)
 }
 
 #define BUSY_ROW(name) HOLDS(busy_##name),
-#define BLOCKED_ROW(name) HOLDS(blocked_##name),
+#define SAVED_ROWS(name) HOLDS(blocked_##name), HOLDS(setcontext_##name), HOLDS(longjmp_##name),
 
 const struct test tests[] = {
     HOLDS(xmm_low),
@@ -84,5 +157,5 @@ const struct test tests[] = {
     HOLDS(zmm31),
     HOLDS(red_zone),
     HOLDS(interrupted_vector_register),
-    GENERAL(BUSY_ROW) CALLEE_SAVED(BLOCKED_ROW){0},
+    GENERAL(BUSY_ROW) CALLEE_SAVED(SAVED_ROWS){0},
 };

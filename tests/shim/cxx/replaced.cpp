@@ -31,7 +31,27 @@ static void other_forms_call_the_replacements()
 
 // NOLINTEND(clang-analyzer-unix.MismatchedDeallocator)
 
+static void allocate_without_throwing()
+{
+    operator delete(operator new(
+        8, std::nothrow)); // NOLINT(clang-analyzer-unix.MismatchedDeallocator)
+}
+
+// The plugin's constructor calls this, with the loader's lock held.
+extern "C" void while_loading()
+{
+    elsewhere(allocate_without_throwing);
+}
+
+static void nothrow_form_needs_no_lock_of_the_loader()
+{
+    made = 0;
+    symbol("libshim-plugin.so", 0, "plugin_free");
+    EXPECT(made == 1);
+}
+
 const struct test tests[] = {
     SAME(other_forms_call_the_replacements),
+    SAME(nothrow_form_needs_no_lock_of_the_loader),
     {},
 };

@@ -1,8 +1,10 @@
 /* Preloaded after the shim, so its constructor runs first: it frees, and starts a thread. */
+#include <dlfcn.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 char *early_block;
 
@@ -32,6 +34,9 @@ __attribute__((constructor, destructor)) static void churn(void)
 __attribute__((constructor)) static void start(void)
 {
     pthread_t thread;
+    /* The first call of a wrapper must leave the message alone. */
+    if (dlopen("libshim-absent.so", RTLD_NOW) || usleep(1) || !dlerror())
+        abort();
     early_block = strdup("early");
     sem_init(&wanted, 0, 0);
     if (pthread_create(&thread, NULL, serve, NULL) != 0)

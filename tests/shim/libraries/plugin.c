@@ -23,3 +23,11 @@ int plugin_spawn(pthread_t *thread, void *(*body)(void *))
 {
     return pthread_create(thread, NULL, body, NULL);
 }
+
+__attribute__((weak)) void while_loading(void);
+
+__attribute__((constructor)) static void load(void)
+{
+    if (while_loading)
+        while_loading();
+}
