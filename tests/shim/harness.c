@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -33,6 +34,7 @@ static void put_words(const char *words)
 static _Noreturn void start(const struct test *test, const char *variant, int errors)
 {
     setpgid(0, 0);
+    prctl(PR_SET_PDEATHSIG, SIGKILL); /* or a case that hangs would outlive a timeout of ctest's */
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     dup2(errors, STDERR_FILENO);
     put_words("LD_PRELOAD=libhpshim.so HP_POISON=1");
