@@ -65,4 +65,6 @@ if(HP_FUZZ)
     set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
     target_compile_options(fuzz-dump PRIVATE -g ${sanitizers})
     target_link_options(fuzz-dump PRIVATE ${sanitizers})
+    add_test(NAME command.fuzz-dump COMMAND fuzz-dump
+        -seed_inputs=${CMAKE_CURRENT_SOURCE_DIR}/version-1.jsonl -seed=1 -runs=3000)
 endif()

@@ -27,6 +27,10 @@ function(add_shim_test name)
     add_dependencies(shim-tests shim-${name})
     add_test(NAME shim.${name} COMMAND shim-${name})
     set_tests_properties(shim.${name} PROPERTIES TIMEOUT 600)
+    # Under an emulator, the quick form has the cases on where pointers may be.
+    if(CMAKE_CROSSCOMPILING AND NOT name MATCHES "^(altstacks|chains|contexts|places|threads)$")
+        set_tests_properties(shim.${name} PROPERTIES LABELS slow)
+    endif()
 endfunction()
 
 foreach(name altstacks chains costs dumps family forks interruptions limits places process

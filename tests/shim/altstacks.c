@@ -136,6 +136,7 @@ static NOINLINE void install_victim(void)
 static void stay_with_victim_installed(void)
 {
     install_victim();
+    churn(1000); /* overwrites the registers */
     wipe_stack();
     stay_blocked();
 }

@@ -37,6 +37,14 @@ void evict_file(void)
     EXPECT(posix_fadvise(file.fd, 0, 0, POSIX_FADV_DONTNEED) == 0);
 }
 
+void use_one_processor(void)
+{
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(sched_getcpu(), &one);
+    EXPECT(sched_setaffinity(0, sizeof one, &one) == 0);
+}
+
 void handle(int number, void (*handler)(int), int flags)
 {
     struct sigaction action = {.sa_handler = handler, .sa_flags = flags};

@@ -57,6 +57,7 @@ void *map(size_t size);
 /* A shared mapping of a new file, and a way to make the kernel drop its pages where it can. */
 void *map_file(size_t size);
 void evict_file(void);
+void use_one_processor(void);
 void handle(int number, void (*handler)(int), int flags);
 void *symbol(const char *library, int flags, const char *name);
 

@@ -127,10 +127,7 @@ static void hand_over_and_free(void)
 
 static void argument_of_a_new_thread(void)
 {
-    cpu_set_t one;
-    CPU_ZERO(&one);
-    CPU_SET(sched_getcpu(), &one);
-    EXPECT(sched_setaffinity(0, sizeof one, &one) == 0);
+    use_one_processor();
     for (int i = 0; i < 10; i++) {
         plant(VICTIM_SIZE);
         elsewhere(hand_over_and_free);

@@ -21,9 +21,10 @@ static void unwind_all_the_time(void)
 
 static void dumps_beside_the_programs_unwinding(void)
 {
+    use_one_processor(); /* so that the other thread is often stopped where it has a lock */
     pthread_t thread = start_holder(unwind_all_the_time);
     free_victim();
-    for (double start = seconds(); seconds() - start < 2;)
+    for (double start = seconds(); seconds() - start < 4;)
         EXPECT(statistic("pending") > 0);
     stage = DONE;
     join(thread);
