@@ -38,10 +38,13 @@ struct hp_queue_kind {
 
 /* Another way of finding hazards, which replaces the fence and the reading of slots. A chunk is
  * stamped with `*opened` and swept once `*passed` has gone beyond its stamp. Before that, every
- * thread has made a release that the gate has acquired, so read sections are visible. */
+ * thread has made a release that the gate has acquired, so read sections are visible. A section may
+ * hand a block to a hazard that the gate has already read, so it counts until the gate has read
+ * them all again: `*oldest_section` is as of before that, and is stored before `*passed`. */
 struct hp_gate {
     const _Atomic uint64_t *opened;
     const _Atomic uint64_t *passed;
+    const _Atomic uint64_t *oldest_section;
     /* Called at each tick in place of a scan. `full` says that a batch has just ended. */
     void (*tick)(struct hp_list *list, bool full);
     /* Tries to let pass all that is stamped. `queue` is being closed, or is NULL. */

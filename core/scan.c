@@ -43,7 +43,7 @@ static void take_a_look(struct hp_list *list)
     hp_set_clear(&list->hazards);
     if (gate) {
         *look = (struct hp_look){.tick = UINT64_MAX, .passed = atomic_load(gate->passed)};
-        look->oldest_section = hp_sections_oldest();
+        look->oldest_section = atomic_load(gate->oldest_section);
         return;
     }
     *look = (struct hp_look){.tick = hp_clock_tick(), .passed = UINT64_MAX};

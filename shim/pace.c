@@ -141,8 +141,16 @@ static bool is_blocked(const struct hp_thread *thread)
     return hp_load(&hp_shim_of(thread)->roots.stance) >= HP_PARKED;
 }
 
-const struct hp_gate hp_gate = {&hp_rounds.opened, &hp_rounds.passed,      tick,           flush,
-                                is_blocked,        &hp_rounds.least_batch, WAIT_AT / 4 + 2};
+const struct hp_gate hp_gate = {
+    .opened = &hp_rounds.opened,
+    .passed = &hp_rounds.passed,
+    .oldest_section = &hp_rounds.oldest_section,
+    .tick = tick,
+    .flush = flush,
+    .is_blocked = is_blocked,
+    .least_batch = &hp_rounds.least_batch,
+    .batches = WAIT_AT / 4 + 2,
+};
 
 void hp_pace_refresh(struct hp_shim_thread *me)
 {

@@ -53,6 +53,7 @@ struct hp_rounds hp_rounds = {.opened = 1, .closed = 1};
 
 static _Atomic uint64_t bytes_read, other_ns, freeing_threads; /* in the open round */
 static uint64_t signals_before;                                /* the driver's */
+static uint64_t section_at_close;                              /* likewise */
 static atomic_bool halted;
 
 void hp_round_halt(const char *why)
@@ -87,6 +88,10 @@ void hp_round_close(uint64_t round)
     size_next_batch();
     hp_count(&hp_rounds.count, 1);
     hp_store(&hp_rounds.waited, 0);
+    /* What a section that had ended by the last close handed on, this round has found. */
+    uint64_t oldest = hp_sections_oldest();
+    atomic_store(&hp_rounds.oldest_section, hp_census_alone() ? oldest : section_at_close);
+    section_at_close = oldest;
     if (!atomic_load(&halted))
         atomic_store(&hp_rounds.passed, round - 1);
     atomic_store(&hp_rounds.closed, round);
