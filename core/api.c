@@ -32,7 +32,8 @@ static const struct hp_core *core(void)
 
 static bool try_attach(void)
 {
-    if (hp_likely(hp_abi_self != &stand_in))
+    /* Not by its address: the variable may be another copy's, and name that copy's stand-in. */
+    if (hp_likely(hp_abi_self->section != stand_in.section))
         return true;
     struct hp_abi_thread *self = core()->attach();
     if (self)
