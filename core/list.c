@@ -11,11 +11,18 @@
 
 _Atomic unsigned hp_generation;
 
+static void begin_first_batch(struct hp_list *list)
+{
+    list->opening = hp_acquire(&list->queue->openings);
+    list->budget = list->granted = 0;
+    list->batch_left = (ptrdiff_t)hp_batch_charge(list->queue);
+}
+
 void hp_list_init(struct hp_list *list, struct hp_queue *queue, struct hp_thread *thread)
 {
     list->queue = queue;
     list->thread = thread;
-    list->batch_left = (ptrdiff_t)hp_batch_charge(queue);
+    begin_first_batch(list);
     list->oldest_stamp = UINT64_MAX;
     hp_link(&queue->lists, list, next);
     hp_link(&thread->lists, list, sibling);
@@ -28,6 +35,9 @@ struct hp_list *hp_list_of(struct hp_queue *queue, struct hp_thread *self)
         list = list->sibling;
     if (!list && (list = hp_arena_alloc(sizeof *list)))
         hp_list_init(list, queue, self);
+    /* The queue may have been opened again, for a pool that is smaller than the last batch. */
+    if (list && hp_unlikely(list->opening != hp_load(&queue->openings)))
+        begin_first_batch(list);
     return list;
 }
 

@@ -64,6 +64,7 @@ struct hp_queue {
     _Atomic size_t capacity; /* the charge of all the blocks that there are, or 0 for no limit */
     char name[HP_NAME_MAX];
     atomic_bool open;
+    _Atomic unsigned openings;
     uint64_t earlier; /* blocks retired and reclaimed before it was last opened */
     struct hp_list *_Atomic lists;
     struct hp_queue *next;
@@ -109,6 +110,7 @@ struct hp_list {
     uint64_t surveyed_at;
     size_t requeued;   /* blocks that their own callback has ever retired again */
     size_t in_hand[2]; /* the chunks that a scan holds, by generation */
+    unsigned opening;  /* the queue's, when the batch began */
     bool scanning;
     struct hp_spares spares;
     struct hp_look look;

@@ -17,6 +17,7 @@ void hp_queue_open(struct hp_queue *queue, const struct hp_queue_kind *kind, con
     }
     queue->earlier = 0;
     queue->earlier = hp_stats_of_queue(queue).reclaimed;
+    hp_count(&queue->openings, 1);
     hp_release(&queue->open, true);
 }
 

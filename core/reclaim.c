@@ -104,10 +104,13 @@ size_t hp_reclaim_queues(enum hp_reach reach)
 }
 
 /* Blocks on their way from one list to another are pending in neither, but their chunk is counted
- * before they leave the ring. So the rings are read first. */
+ * before they leave the ring. So the rings are read first. A callback may free another block into a
+ * ring that has been read, and end its chunk before that is counted. */
 static bool is_empty(const struct hp_queue *queue)
 {
-    return !has_pending(queue) && !hp_queue_has_chunks(queue, 0) && !hp_queue_has_chunks(queue, 1);
+    uint64_t retired = hp_stats_of_queue(queue).retired;
+    return !has_pending(queue) && !hp_queue_has_chunks(queue, 0) &&
+           !hp_queue_has_chunks(queue, 1) && hp_stats_of_queue(queue).retired == retired;
 }
 
 static bool is_pending_only_here(const struct hp_queue *queue)
@@ -116,7 +119,8 @@ static bool is_pending_only_here(const struct hp_queue *queue)
     HP_FOR_EACH_LIST (list, queue) {
         if (!hp_list_pending(list))
             continue;
-        if (list->thread != hp_self)
+        /* The caller's list counts chunks for a moment after another thread has taken them. */
+        if (list->thread != hp_self || (hp_list_may_scan(list) && !hp_load(&list->chunks)))
             return false;
         here = true;
     }

@@ -134,7 +134,7 @@ static void *allocate_to_move(const struct hp_block *old, size_t size,
 {
     const struct hp_note *note = hp_heap_note(old);
     if (note && hp_queue_of(old) != &hp_heap_queue)
-        return hp_pool_alloc(note->pool, size);
+        return hp_pool_alloc_as(note->pool, note->opening, size);
     size_t roomy = old->size + old->size / 2;
     if (size > old->size && size < roomy && size > HP_SMALL_MAX && is_selected(size, caller)) {
         int saved_errno = errno;

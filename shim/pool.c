@@ -10,6 +10,7 @@
 #include "os.h"
 #include "pace.h"
 #include "scan.h"
+#include "stats.h"
 
 struct hp_extent hp_pools_extent;
 
@@ -181,12 +182,17 @@ hp_pool *hp_pool_create(const char *name)
     return pool ? pool : fail(ENOMEM);
 }
 
+void *hp_pool_alloc_as(struct hp_pool *pool, uint32_t opening, size_t size)
+{
+    return hp_heap_alloc(size, HP_GRANULE, false,
+                         &(struct hp_note){.pool = pool, .opening = opening});
+}
+
 void *hp_pool_alloc(hp_pool *pool, size_t size)
 {
     if (!pool || !exists(pool) || pool->queue.kind != &hp_created_kind)
         return fail(EINVAL);
-    struct hp_note note = {.pool = pool, .opening = hp_load(&pool->opening)};
-    return hp_heap_alloc(size, HP_GRANULE, false, &note);
+    return hp_pool_alloc_as(pool, hp_load(&pool->opening), size);
 }
 
 struct search {
@@ -223,6 +229,8 @@ int hp_pool_destroy(hp_pool *pool)
     pthread_mutex_lock(&lock);
     if (registered && pool->hidden_mark)
         hp_release(hp_mark_at((void *)hp_load(&pool->base)), pool->hidden_mark);
+    if (hp_stats_of_queue(&pool->queue).pending) /* leaked, and still marked */
+        pool->mark_capacity = 0;
     atomic_fetch_add(&pool->opening, 1);
     pthread_mutex_unlock(&lock);
     /* The program may unmap the region next, so the traces that have found it must end first. */
@@ -231,7 +239,10 @@ int hp_pool_destroy(hp_pool *pool)
     return 0;
 }
 
+/* Blocks that other threads had in hand stay marked, so no later pool may take over the marks. */
 void hp_pools_after_fork(void)
 {
+    HP_FOR_EACH_POOL (pool)
+        pool->mark_capacity = 0;
     pthread_mutex_init(&lock, NULL);
 }

@@ -33,6 +33,9 @@ static inline bool hp_pools_may_hold(uintptr_t address)
 /* Finds the block of a registered pool that holds `address`. Safe in a signal handler. */
 bool hp_pools_find(uintptr_t address, struct hp_block *block);
 
+/* Allocates from a created pool. If that `opening` of it has ended, the block is the heap's. */
+void *hp_pool_alloc_as(struct hp_pool *pool, uint32_t opening, size_t size);
+
 void hp_pools_after_fork(void);
 
 #endif
