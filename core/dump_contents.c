@@ -33,7 +33,7 @@ static void take_census(struct census *census)
     HP_FOR_EACH_QUEUE (queue) {
         census->sized = queue->kind->sized;
         HP_FOR_EACH_LIST (list, queue)
-            hp_list_peek(list, false, count_entry, census);
+            hp_list_peek(list, HP_PEEK_ALL, count_entry, census);
     }
 }
 

@@ -193,18 +193,18 @@ bool hp_list_adopt_idle(struct hp_list *own)
     return adopted != 0;
 }
 
-HP_RACY void hp_list_peek(const struct hp_list *list, bool ring_only, hp_entry_visitor *visit,
+HP_RACY void hp_list_peek(const struct hp_list *list, unsigned parts, hp_entry_visitor *visit,
                           void *context)
 {
     uint64_t head = hp_acquire(&list->head), tail = hp_acquire(&list->tail);
-    for (uint64_t i = head; i < tail && i < head + HP_CHUNK_ENTRIES; i++)
+    for (uint64_t i = head; parts & HP_PEEK_RING && i < tail && i < head + HP_CHUNK_ENTRIES; i++)
         visit(ring_entry(list, i), hp_load(&list->since), context);
     /* A chunk that has moved on leads anywhere, also in a circle. */
-    size_t left = ring_only ? 0 : hp_load(&list->stored);
+    size_t left = parts == HP_PEEK_RING ? 0 : hp_load(&list->stored);
     for (const volatile struct hp_chunk *chunk = hp_acquire(&list->chunks); chunk && left;
          chunk = hp_load(&chunk->next)) {
         size_t count = hp_min(hp_min(chunk->count, HP_CHUNK_ENTRIES), left);
-        for (size_t i = 0; i < count; i++)
+        for (size_t i = 0; parts >> chunk->generation & 1 && i < count; i++)
             visit((struct hp_entry){chunk->entries[i].block, chunk->entries[i].data}, chunk->since,
                   context);
         left -= hp_max(count, 1);

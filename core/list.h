@@ -185,7 +185,8 @@ void hp_list_end_chunk(struct hp_list *list, struct hp_chunk *chunk);
 /* Visits the pending entries of a list without taking them. Beside a running thread it can miss
  * some and show stale ones, so a visitor must not trust them. Safe in a signal handler. */
 typedef void hp_entry_visitor(struct hp_entry entry, uint64_t since, void *context);
-void hp_list_peek(const struct hp_list *list, bool ring_only, hp_entry_visitor *visit,
+enum { HP_PEEK_RING = 4, HP_PEEK_ALL = 7 }; /* bits 0 and 1: the chunks of that generation */
+void hp_list_peek(const struct hp_list *list, unsigned parts, hp_entry_visitor *visit,
                   void *context);
 
 void hp_list_after_fork(struct hp_list *list);

@@ -21,7 +21,7 @@ static void add_list(struct hp_tally *tally, const struct hp_list *list)
     tally->pending += hp_list_pending(list);
     tally->pending_bytes += hp_load(&list->stored_bytes);
     if (list->queue->kind->sized)
-        hp_list_peek(list, true, add_size, &tally->pending_bytes);
+        hp_list_peek(list, HP_PEEK_RING, add_size, &tally->pending_bytes);
     tally->scans += hp_load(&list->scans);
     tally->scan_ns += hp_load(&list->scan_ns);
     tally->longest_scan_ns = hp_max(tally->longest_scan_ns, hp_load(&list->longest_scan_ns));

@@ -94,7 +94,7 @@ static void wait_for_generation(unsigned generation)
         HP_FOR_EACH_OWN_LIST (list, hp_self) {
             search.queue = list->queue;
             if (!list->queue->gate)
-                hp_list_peek(list, false, check_entry, &search);
+                hp_list_peek(list, 1U << generation, check_entry, &search);
         }
     }
 }
