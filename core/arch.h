@@ -22,7 +22,8 @@
  *   hp_arch_callee         the function that was called from a place, past a PLT; 0 if not known
  *   HP_ARCH_CALL_ON        defines `name(function, argument, stack_top)`
  *   hp_arch_failed_call    the system call that has just returned `error` there, if it can be told
- *   hp_arch_rewound_call   the number of the call that the kernel is about to make again, or -1
+ *   hp_arch_mark_rewound   marks a context whose call the kernel is about to make again
+ *   hp_arch_rewound_call   the number of the call of a context with that mark, or -1
  *   HP_ARCH_FORWARD_THEN   HP_ARCH_FORWARD, with more instructions before the jump
  *   HP_ARCH_SPILL_BELOW    instructions that store the registers that survive a call, further below
  *                          the stack pointer than a short call reaches */

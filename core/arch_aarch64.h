@@ -95,6 +95,11 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
     return false;
 }
 
+static inline void hp_arch_mark_rewound(ucontext_t *context)
+{
+    (void)context;
+}
+
 /* Only a handler with SA_SIGINFO gets a context here. */
 static inline long hp_arch_rewound_call(const ucontext_t *context)
 {

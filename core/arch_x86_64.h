@@ -100,12 +100,19 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
     return call->number >= 0;
 }
 
-/* Here too rcx has the address after the instruction. */
+/* Here too rcx has the address after the instruction. The call will overwrite rcx, so a mark in it
+ * lasts exactly until the thread goes on. */
+static inline void hp_arch_mark_rewound(ucontext_t *context)
+{
+    greg_t *r = context->uc_mcontext.gregs;
+    if (r[REG_RCX] == r[REG_RIP] + 2 && memcmp((void *)r[REG_RIP], "\x0f\x05", 2) == 0)
+        r[REG_RCX] = ~r[REG_RIP];
+}
+
 static inline long hp_arch_rewound_call(const ucontext_t *context)
 {
     const greg_t *r = context->uc_mcontext.gregs;
-    bool rewound = r[REG_RCX] == r[REG_RIP] + 2 && memcmp((void *)r[REG_RIP], "\x0f\x05", 2) == 0;
-    return rewound ? r[REG_RAX] : -1;
+    return r[REG_RCX] == ~r[REG_RIP] ? r[REG_RAX] : -1;
 }
 
 #define HP_ARCH_FORWARD_THEN(name, hook, then)                                                     \

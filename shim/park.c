@@ -113,7 +113,7 @@ void hp_park_run_handler(hp_handler handler, int number, siginfo_t *info, void *
         handler(number, info, context);
         return;
     }
-    hp_resume_before_handler(me, number, context);
+    hp_resume_before_handler(number, context);
     uintptr_t sp = me->roots.parked_sp;
     bool was_parked = unpark(&me->roots) >= HP_PARKED, was_in_handler = me->in_handler;
     me->in_handler = true;

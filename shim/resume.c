@@ -40,12 +40,11 @@ static bool obeys_restart_flag(long number)
 
 /* Only the first signal decides whether a call starts again. If that was the shim's, and this one
  * came right behind it, the decision is made anew. */
-void hp_resume_before_handler(struct hp_shim_thread *me, int number, ucontext_t *context)
+void hp_resume_before_handler(int number, ucontext_t *context)
 {
     struct hp_sigaction action;
-    if (!me->rewound.pc || !is_from_kernel(context) || !is_at(context, me->rewound) ||
-        !obeys_restart_flag(hp_arch_rewound_call(context)) || !hp_os_get_action(number, &action) ||
-        action.flags & SA_RESTART)
+    if (!is_from_kernel(context) || !obeys_restart_flag(hp_arch_rewound_call(context)) ||
+        !hp_os_get_action(number, &action) || action.flags & SA_RESTART)
         return;
     *hp_arch_context_register(context, HP_DWARF_PC) += HP_SYSCALL_BYTES;
     hp_arch_context_set_result(context, -EINTR);
@@ -92,8 +91,7 @@ void hp_resume_call(struct hp_shim_thread *me, ucontext_t *context)
 {
     enum { JUST_NOW = 20 * HP_MS };
     struct hp_call call;
-    if (obeys_restart_flag(hp_arch_rewound_call(context)))
-        me->rewound = position_of(context);
+    hp_arch_mark_rewound(context);
     if (!hp_arch_failed_call(context, -EINTR, &call) || call.number == SYS_close ||
         call.number == SYS_connect)
         return;

@@ -9,7 +9,7 @@
 void hp_resume_call(struct hp_shim_thread *me, ucontext_t *context);
 /* Around a handler of the program's. A call that its signal would have made fail must do so, and
  * stay failed. */
-void hp_resume_before_handler(struct hp_shim_thread *me, int number, ucontext_t *context);
+void hp_resume_before_handler(int number, ucontext_t *context);
 void hp_resume_after_handler(struct hp_shim_thread *me, const ucontext_t *context);
 
 #endif

@@ -26,9 +26,8 @@ struct hp_shim_thread {
     bool in_handler;    /* of the program's; a longjmp leaves it set until the next tick */
     bool settle;        /* it holds too much to go idle with */
     uint64_t tidy_after;
-    /* resume.c's: where a handler of the program's last returned to a failed call, and when; and
-     * where one of the shim's last returned to a call that starts again. */
-    struct hp_position interrupted, rewound;
+    /* resume.c's: where a handler of the program's last returned to a failed call, and when. */
+    struct hp_position interrupted;
     uint64_t interrupted_at;
 
     uint64_t random;
