@@ -8,6 +8,7 @@
 
 #include <errno.h>
 
+#include "altstack.h"
 #include "census.h"
 #include "check.h"
 #include "fork.h"
@@ -24,7 +25,6 @@
 
 static _Atomic int current = HP_SIGSETXID; /* the driver's to change */
 static _Atomic(hp_handler) glibc_handler;
-static bool has_unfit_stack; /* the driver's */
 static int skew; /* what is added to a real-time signal to send it; written once, at start */
 
 /* Ignoring a signal discards it wherever it is pending. */
@@ -190,23 +190,11 @@ static void give_up_chosen(void)
     forget_requests();
 }
 
-/* Go runs its code on stacks that have no room for a signal frame, so there the signal stacks are
- * the lesser risk. It can be told by the handler with which it preempts. */
-static unsigned long stack_flag(void)
-{
-    struct hp_sigaction action;
-    return !has_unfit_stack ||
-                   (hp_os_get_action(SIGURG, &action) && hp_os_is_function(action.handler) &&
-                    action.handler != on_signal && action.flags & SA_ONSTACK)
-               ? SA_ONSTACK
-               : 0;
-}
-
 static void install(void)
 {
     hp_os_set_action(hp_ask_signal(),
                      (struct hp_sigaction){.handler = on_signal,
-                                           .flags = SA_SIGINFO | SA_RESTART | stack_flag(),
+                                           .flags = SA_SIGINFO | SA_RESTART | hp_altstack_flag(),
                                            .mask = ~hp_quiet_signals()});
 }
 
@@ -214,7 +202,7 @@ static void install(void)
 static void renew(const struct hp_sigaction *action)
 {
     uint64_t unblockable = HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP);
-    if ((action->flags & SA_ONSTACK) != stack_flag() ||
+    if ((action->flags & SA_ONSTACK) != hp_altstack_flag() ||
         ~(action->mask | unblockable) != hp_quiet_signals())
         install();
 }
@@ -225,13 +213,12 @@ static bool may_change_state(void)
     return hp_fork_catch_up() && hp_shim_owns_memory();
 }
 
-void hp_ask_avoid_signal_stacks(void)
+void hp_ask_renew(void)
 {
     struct hp_sigaction action;
     if (!may_change_state())
         return;
     uint64_t blocked = hp_drive_lock();
-    has_unfit_stack = true;
     if (hp_os_get_action(hp_ask_signal(), &action) && action.handler == on_signal)
         renew(&action);
     hp_drive_unlock(blocked);

@@ -16,8 +16,8 @@ bool hp_ask(struct hp_roots *roots, pid_t tid);
 /* For a thread that has been asked and wants to park: returns once the signal has arrived. */
 void hp_ask_receive(struct hp_roots *roots);
 
-/* Some signal stack is unfit for the signal, so from now on it uses none. */
-void hp_ask_avoid_signal_stacks(void);
+/* hp_altstack_flag() may have changed. */
+void hp_ask_renew(void);
 
 /* The program is about to use the signals of `mask`. If HP_SIGNAL is among them, the shim gives
  * it up for good. */

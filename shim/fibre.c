@@ -1,6 +1,7 @@
 /* Learns of stacks other than a thread's own: those of makecontext and hp_roots_add. */
 #include <errno.h>
 
+#include "altstack.h"
 #include "heap.h"
 #include "hp_pool.h"
 #include "message.h"
@@ -75,6 +76,7 @@ void *hp_before_makecontext(const long *arguments)
     const ucontext_t *context = (const ucontext_t *)arguments[0];
     struct hp_shim_thread *me = hp_shim_tracked();
     hp_watch_spare(context->uc_stack.ss_sp);
+    hp_altstack_note_fibre(context->uc_stack.ss_size);
     if (me && context->uc_stack.ss_size &&
         !adopt(me, new_range(context->uc_stack.ss_sp, context->uc_stack.ss_size, context)))
         hp_round_halt("there is no memory to record a makecontext stack");

@@ -47,15 +47,17 @@ bool hp_room_is_too_small(size_t size)
     return size < hp_min(largest_frame(), USUAL_FRAME) + OWN_NEED;
 }
 
+size_t hp_room_for_handler(void)
+{
+    return largest_frame() + OWN_NEED + PROGRAM_NEED;
+}
+
 void hp_room_expect_stack(size_t size)
 {
-    size_t frame = largest_frame();
-    hp_store(&nested_need, frame + OWN_NEED + PROGRAM_NEED);
+    hp_store(&nested_need, hp_room_for_handler());
     /* A chosen signal cannot be hidden in the masks of the program's handlers. */
-    if (size < frame + hp_load(&nested_need))
+    if (size < largest_frame() + hp_load(&nested_need))
         hp_ask_yield(UINT64_MAX);
-    if (hp_room_is_too_small(size))
-        hp_ask_avoid_signal_stacks();
 }
 
 void hp_room_enter_handler(void)

@@ -8,6 +8,8 @@
 void hp_room_reserve(struct sigaction *action);
 void hp_room_conceal(struct sigaction *action);
 
+/* The stack that is enough for code of the program's, with the shim's handler on top. */
+size_t hp_room_for_handler(void);
 /* The caller is about to install a signal stack. */
 void hp_room_expect_stack(size_t size);
 /* Whether a signal stack has no room for a handler of the shim's. */
