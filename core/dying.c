@@ -10,11 +10,9 @@ bool hp_dying_wants(int number)
 {
     const uint64_t harmless = HP_IGNORED_BY_DEFAULT | HP_SIGNAL_BIT(SIGTSTP) |
                               HP_SIGNAL_BIT(SIGTTIN) | HP_SIGNAL_BIT(SIGTTOU);
-    const uint64_t out_of_reach =
-        HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP) | HP_GLIBC_SIGNALS;
-    return hp_options.stats[0] && number > 0 && number < NSIG && number != hp_options.signal &&
-           (number == hp_options.stats_signal ||
-            !((harmless | out_of_reach) & HP_SIGNAL_BIT(number)));
+    bool kills = hp_os_bit_of(number) & ~(harmless | HP_UNBLOCKABLE | HP_GLIBC_SIGNALS);
+    return hp_options.stats[0] && number != hp_options.signal &&
+           (kills || (number && number == hp_options.stats_signal));
 }
 
 static void dump_fatal(void *number)

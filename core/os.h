@@ -60,6 +60,16 @@ void hp_os_yield(void);
 void hp_os_sleep(uint64_t ns);
 /* One step of a wait that began `steps` steps ago: it spins, then yields, then sleeps. */
 void hp_os_pause(unsigned steps);
+/* The same for a thread that may have been stopped for good: false, after about a second. */
+static inline bool hp_os_pause_briefly(unsigned *steps)
+{
+    enum { PATIENCE = 1500 };
+    if (*steps == PATIENCE)
+        return false;
+    hp_os_pause((*steps)++);
+    return true;
+}
+
 void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected);
 void hp_os_futex_wake(_Atomic uint32_t *word);
 
@@ -93,6 +103,7 @@ bool hp_os_list_tasks(void (*visit)(pid_t tid));
 #define HP_SIGCANCEL 32
 #define HP_SIGSETXID 33
 #define HP_GLIBC_SIGNALS (HP_SIGNAL_BIT(HP_SIGCANCEL) | HP_SIGNAL_BIT(HP_SIGSETXID))
+#define HP_UNBLOCKABLE (HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP))
 #define HP_IGNORED_BY_DEFAULT                                                                      \
     (HP_SIGNAL_BIT(SIGCHLD) | HP_SIGNAL_BIT(SIGCONT) | HP_SIGNAL_BIT(SIGURG) |                     \
      HP_SIGNAL_BIT(SIGWINCH))
@@ -108,6 +119,12 @@ struct hp_sigaction {
     void (*restorer)(void);
     uint64_t mask;
 };
+
+/* 0 for a number that is no signal. */
+static inline uint64_t hp_os_bit_of(int number)
+{
+    return number > 0 && number < NSIG ? HP_SIGNAL_BIT(number) : 0;
+}
 
 /* False for SIG_DFL and SIG_IGN. */
 static inline bool hp_os_is_function(hp_handler handler)

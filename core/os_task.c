@@ -56,7 +56,7 @@ static const char *stat_field(const char *name_end, int number)
 bool hp_os_task(pid_t tid, struct hp_task *task)
 {
     enum { STATE = 3, FLAGS = 9, BLOCKED = 32, PF_IO_WORKER = 0x10, PF_USER_WORKER = 0x4000 };
-    const uint64_t classic = INT32_MAX & ~HP_SIGNAL_BIT(SIGKILL) & ~HP_SIGNAL_BIT(SIGSTOP);
+    const uint64_t classic = INT32_MAX & ~HP_UNBLOCKABLE;
     char line[640];
     read_task_file(tid, "stat", line, sizeof line);
     const char *name = strchr(line, '('), *end = strrchr(line, ')');

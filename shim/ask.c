@@ -149,7 +149,7 @@ static void on_signal(int number, siginfo_t *info, void *context)
         hp_store(&roots->busy, true);
         answer(roots, context);
         hp_release(&roots->busy, false);
-        hp_quiet_end(roots);
+        hp_quiet_leave(roots);
         hp_resume_call(hp_me(), context);
     } else {
         /* The record's thread is gone, and this one has been given its id. */
@@ -201,9 +201,8 @@ static void install(void)
 /* Brings an action that is the shim's up to date. */
 static void renew(const struct hp_sigaction *action)
 {
-    uint64_t unblockable = HP_SIGNAL_BIT(SIGKILL) | HP_SIGNAL_BIT(SIGSTOP);
     if ((action->flags & SA_ONSTACK) != hp_altstack_flag() ||
-        ~(action->mask | unblockable) != hp_quiet_signals())
+        ~(action->mask | HP_UNBLOCKABLE) != hp_quiet_signals())
         install();
 }
 

@@ -71,14 +71,12 @@ static mi_heap_t *enter_heap(struct hp_shim_thread *me)
 
 void hp_backing_before_fork(void)
 {
-    /* A thread may have been stopped in there for good, so the wait ends after about a second. */
-    enum { PATIENCE = 1500 };
     unsigned steps = 0;
     atomic_fetch_add(&forking, 1);
     HP_FOR_EACH_THREAD (thread)
         while (thread != hp_self && atomic_load(&hp_shim_of(thread)->in_allocator) &&
-               steps < PATIENCE)
-            hp_os_pause(steps++);
+               hp_os_pause_briefly(&steps))
+            ;
 }
 
 void hp_backing_after_fork(bool child)

@@ -133,11 +133,9 @@ static void ask_everyone(struct hp_roots *own)
     }
 }
 
-static void restore_signals(uint64_t mask)
+static struct hp_roots *own_roots(void)
 {
-    if (hp_self)
-        hp_quiet_end(&hp_me()->roots);
-    hp_os_sigmask(SIG_SETMASK, mask);
+    return hp_self ? &hp_me()->roots : NULL;
 }
 
 static bool try_lock(uint64_t *mask)
@@ -145,10 +143,10 @@ static bool try_lock(uint64_t *mask)
     if (hp_load(&driving))
         return false;
     /* A handler of the program's that ran now could hold up every round. */
-    *mask = hp_self ? hp_quiet_begin(&hp_me()->roots) : hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    *mask = hp_quiet_begin(own_roots());
     if (!atomic_exchange(&driving, true))
         return true;
-    restore_signals(*mask);
+    hp_quiet_end(own_roots(), *mask);
     return false;
 }
 
@@ -163,7 +161,7 @@ uint64_t hp_drive_lock(void)
 void hp_drive_unlock(uint64_t mask)
 {
     hp_release(&driving, false);
-    restore_signals(mask);
+    hp_quiet_end(own_roots(), mask);
 }
 
 void hp_drive_ask(bool (*wanted)(const struct hp_shim_thread *thread))

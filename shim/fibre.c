@@ -6,6 +6,7 @@
 #include "hp_pool.h"
 #include "message.h"
 #include "next.h"
+#include "quiet.h"
 #include "ranges.h"
 #include "round.h"
 #include "watch.h"
@@ -14,11 +15,11 @@
  * without it too, so it is traced first. A round that opens later finds the new owner. */
 static bool adopt(struct hp_shim_thread *me, struct hp_range range)
 {
-    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    uint64_t mask = hp_quiet_begin(&me->roots);
     bool traced = range.owner == &me->roots || hp_round_trace_range(&me->roots, &range);
     range.owner = &me->roots;
     bool adopted = traced && hp_ranges_put(&range);
-    hp_os_sigmask(SIG_SETMASK, mask);
+    hp_quiet_end(&me->roots, mask);
     return adopted;
 }
 

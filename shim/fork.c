@@ -45,7 +45,7 @@ static void forget_thread(struct hp_shim_thread *record)
     if (hp_load(&record->roots.busy))
         memset(&record->roots.trace, 0, offsetof(struct hp_trace, in_use));
     hp_store(&record->roots.busy, false);
-    hp_quiet_end(&record->roots);
+    hp_quiet_leave(&record->roots);
     hp_store(&record->roots.argument, NULL);
     hp_store(&record->in_allocator, false);
 }

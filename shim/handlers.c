@@ -72,11 +72,6 @@ static uintptr_t wrap(uintptr_t handler)
     return handler;
 }
 
-static uint64_t bit_of(int number)
-{
-    return number > 0 && number < NSIG ? HP_SIGNAL_BIT(number) : 0;
-}
-
 /* The program is about to install `handler`. Returns whether one of the shim's stands in for it. */
 static bool expect(int number, uintptr_t handler)
 {
@@ -97,7 +92,7 @@ static int change_action(struct hp_next *next, int number, const struct sigactio
         if (!stand_in && wrapped.sa_handler != action->sa_handler)
             hp_room_reserve(&wrapped);
     }
-    hp_ask_yield(bit_of(number) | (action ? hp_os_mask_of(&action->sa_mask) : 0));
+    hp_ask_yield(hp_os_bit_of(number) | (action ? hp_os_mask_of(&action->sa_mask) : 0));
     if (((__typeof__(&sigaction))hp_next_of(next))(number, action ? &wrapped : NULL, old))
         return -1;
     if (old) {
@@ -125,7 +120,7 @@ WRAP_ACTION(__sigaction)
 
 static uintptr_t change_handler(struct hp_next *next, int number, uintptr_t handler)
 {
-    hp_ask_yield(bit_of(number));
+    hp_ask_yield(hp_os_bit_of(number));
     bool stand_in = expect(number, handler);
     uintptr_t installed = stand_in ? hp_claim_interim(number) : wrap(handler);
     struct sigaction old = {

@@ -56,13 +56,19 @@ static bool is_alone(void)
     return hp_census_alone();
 }
 
+static bool has_had_two_rounds(uint64_t stamp)
+{
+    uint64_t closed = atomic_load(&hp_rounds.closed);
+    return closed >= hp_max(stamp, atomic_load(&hp_rounds.spoilt)) + 2;
+}
+
 /* Runs rounds until all that is stamped by now has passed, or `patience` is used up. */
 static bool run_rounds(struct hp_shim_thread *me, const struct hp_queue *ignored, uint64_t patience)
 {
     uint64_t stamp = atomic_load(&hp_rounds.opened), deadline = hp_os_now() + patience;
     if (is_alone())
         hp_round_alone(me, ignored);
-    for (unsigned steps = 0; atomic_load(&hp_rounds.closed) < stamp + 2 && !hp_census_alone();) {
+    for (unsigned steps = 0; !has_had_two_rounds(stamp) && !hp_census_alone();) {
         hp_round_open();
         hp_round_answer(me, ignored);
         hp_drive(me, true);

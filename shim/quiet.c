@@ -4,21 +4,25 @@
  *
  * A thread publishes what it has left open, and then looks at `handled` again; whoever installs a
  * handler raises `handled`, and then looks at what is published. All four are sequentially
- * consistent, so either the thread blocks the signal after all, or the other waits for it. */
+ * consistent, so either the thread blocks the signal after all, or the other waits for it.
+ *
+ * A handler that is installed past the wrappers is found by asking the kernel at both ends of a
+ * round. It may have moved a pointer behind a trace by then, so that round does not count. */
 #include "quiet.h"
 
-#include "fork.h"
+#include "census.h"
 #include "shim.h"
 
 static _Atomic uint64_t ignored, handled; /* they only gain bits */
+static _Atomic uint64_t surprises;
 
 void hp_quiet_start(void)
 {
     struct hp_sigaction action;
+    atomic_fetch_or(&handled, hp_os_bit_of(hp_options.signal));
     for (int number = 1; number < HP_SIGCANCEL; number++) {
         uint64_t bit = HP_SIGNAL_BIT(number);
-        if (!hp_os_get_action(number, &action) || hp_os_is_function(action.handler) ||
-            number == hp_options.signal)
+        if (!hp_os_get_action(number, &action) || hp_os_is_function(action.handler))
             atomic_fetch_or(&handled, bit);
         else if (action.handler || bit & HP_IGNORED_BY_DEFAULT)
             atomic_fetch_or(&ignored, bit);
@@ -30,34 +34,56 @@ uint64_t hp_quiet_signals(void)
     return atomic_load(&ignored) & ~atomic_load(&handled);
 }
 
-/* A thread with no record is not waited for. */
+/* The count rises first, so whoever finds the signal gone from the set also finds that. */
+uint64_t hp_quiet_review(void)
+{
+    struct hp_sigaction action;
+    for (uint64_t rest = hp_census_alone() ? 0 : hp_quiet_signals(); rest; rest &= rest - 1) {
+        int number = __builtin_ctzll(rest) + 1;
+        if (hp_os_get_action(number, &action) && !hp_os_is_function(action.handler))
+            continue;
+        atomic_fetch_add(&surprises, 1);
+        atomic_fetch_or(&handled, HP_SIGNAL_BIT(number));
+    }
+    return atomic_load(&surprises);
+}
+
+/* A thread with no record is not waited for, and one that is alone has nobody to disturb. */
 uint64_t hp_quiet_begin(struct hp_roots *roots)
 {
-    uint64_t open = roots->thread ? hp_quiet_signals() : 0, mask = hp_os_sigmask(SIG_BLOCK, ~open);
+    bool relaxed = roots && roots->thread && !hp_census_alone();
+    uint64_t open = relaxed ? hp_quiet_signals() : 0, mask = hp_os_sigmask(SIG_BLOCK, ~open);
+    if (!open)
+        return mask;
     atomic_store(&roots->left_open, open);
     if (hp_unlikely(open & atomic_load(&handled)))
         hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
     return mask;
 }
 
+void hp_quiet_end(struct hp_roots *roots, uint64_t mask)
+{
+    if (roots)
+        hp_quiet_leave(roots);
+    hp_os_sigmask(SIG_SETMASK, mask);
+}
+
 /* The child of a vfork or of a bare fork has dispositions of its own, and none of these threads. */
 void hp_quiet_expect(int number, uintptr_t handler)
 {
-    enum { PATIENCE = 1500 }; /* about a second, for a thread that has been stopped */
-    if (number < 1 || number >= HP_SIGCANCEL || number == SIGKILL || number == SIGSTOP ||
-        handler == (uintptr_t)SIG_DFL || !hp_shim_ready() || !hp_automatic)
+    uint64_t bit = hp_os_bit_of(number) & ~(HP_GLIBC_SIGNALS | HP_UNBLOCKABLE);
+    if (!bit || handler == (uintptr_t)SIG_DFL || !hp_shim_ready() || !hp_automatic)
         return;
-    uint64_t bit = HP_SIGNAL_BIT(number);
     bool own = hp_shim_owns_memory();
     if (handler == (uintptr_t)SIG_IGN) {
         atomic_fetch_or(&ignored, own ? bit : 0);
         return;
     }
-    if (own || hp_fork_is_unseen())
-        atomic_fetch_or(&handled, bit);
+    atomic_fetch_or(&handled, bit);
     unsigned steps = 0;
     HP_FOR_EACH_THREAD (thread)
         while (own && thread != hp_self &&
-               atomic_load(&hp_shim_of(thread)->roots.left_open) & bit && steps < PATIENCE)
-            hp_os_pause(steps++);
+               atomic_load(&hp_shim_of(thread)->roots.left_open) & bit &&
+               hp_os_pause_briefly(&steps))
+            ;
 }

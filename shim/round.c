@@ -51,9 +51,8 @@
 
 struct hp_rounds hp_rounds = {.opened = 1, .closed = 1};
 
-static _Atomic uint64_t bytes_read, other_ns, freeing_threads; /* in the open round */
-static uint64_t signals_before;                                /* the driver's */
-static uint64_t section_at_close;                              /* likewise */
+static _Atomic uint64_t bytes_read, other_ns, freeing_threads;      /* in the open round */
+static uint64_t signals_before, surprises_before, section_at_close; /* the driver's */
 static atomic_bool halted;
 
 void hp_round_halt(const char *why)
@@ -65,6 +64,8 @@ void hp_round_halt(const char *why)
 void hp_round_open(void)
 {
     uint64_t closed = atomic_load(&hp_rounds.closed);
+    if (hp_load(&hp_rounds.opened) == closed)
+        hp_quiet_review();
     /* The tick lets scans tell read sections that began later from those that matter. */
     if (atomic_compare_exchange_strong(&hp_rounds.opened, &closed, closed + 1))
         hp_clock_tick();
@@ -92,7 +93,11 @@ void hp_round_close(uint64_t round)
     uint64_t oldest = hp_sections_oldest();
     atomic_store(&hp_rounds.oldest_section, hp_census_alone() ? oldest : section_at_close);
     section_at_close = oldest;
-    if (!atomic_load(&halted))
+    uint64_t surprises = hp_quiet_review();
+    if (surprises != surprises_before)
+        atomic_store(&hp_rounds.spoilt, round);
+    surprises_before = surprises;
+    if (!atomic_load(&halted) && round >= hp_load(&hp_rounds.spoilt) + 2)
         atomic_store(&hp_rounds.passed, round - 1);
     atomic_store(&hp_rounds.closed, round);
 }
@@ -156,8 +161,7 @@ HP_NOINLINE static bool answer_here(struct hp_roots *roots, uintptr_t sp,
         answered = answer(&roots->trace, roots, sp, NULL, ignored);
         hp_release(&roots->busy, false);
     }
-    hp_quiet_end(roots);
-    hp_os_sigmask(SIG_SETMASK, mask);
+    hp_quiet_end(roots, mask);
     return answered;
 }
 

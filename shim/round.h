@@ -12,6 +12,7 @@ struct hp_rounds {
     _Atomic uint64_t passed;    /* blocks with a lower stamp have been through two rounds */
     _Atomic size_t least_batch; /* the charge that pays for a round like the last one */
     _Atomic uint64_t waited;    /* how long the open round has been asking, in nanoseconds */
+    _Atomic uint64_t spoilt;    /* the last round that did not count; see quiet.c */
     /* The oldest read section when the last round but one closed. */
     _Atomic uint64_t oldest_section;
 

@@ -239,14 +239,11 @@ HP_EXPORT int pipe2(int ends[2], int flags)
 /* False if the caller has it already, or its owner seems to have been stopped. */
 static bool lock(void)
 {
-    enum { PATIENCE = 1500 };
     uintptr_t me = hp_arch_thread_pointer(), seen = 0;
-    for (unsigned steps = 0; seen != me && steps < PATIENCE; hp_os_pause(steps++)) {
-        seen = 0;
-        if (atomic_compare_exchange_strong(&owner, &seen, me))
-            return true;
-    }
-    return false;
+    for (unsigned steps = 0; !atomic_compare_exchange_strong(&owner, &seen, me); seen = 0)
+        if (seen == me || !hp_os_pause_briefly(&steps))
+            return false;
+    return true;
 }
 
 void hp_unwind(struct hp_origin origin, void (*use)(const struct hp_frames *frames, void *context),
