@@ -34,6 +34,11 @@ static void thread_claimed(struct hp_thread *thread)
     hp_create_claimed(thread);
     hp_store(&hp_shim_of(thread)->where, 0);
     hp_select_prepare(&hp_shim_of(thread)->cache);
+    /* The caller is making a thread. A dump will say where that is, perhaps from a handler, where
+     * it is too late to load anything. Loading any sooner would put the system's liblzma ahead of
+     * one that a plugin brings. */
+    if (hp_self && hp_options.stats[0])
+        hp_unwinder_load();
 }
 
 static const struct hp_host host = {
@@ -109,9 +114,7 @@ __attribute__((constructor)) static void load(void)
     hp_shim_enter();
     hp_fork_watch();
     hp_exit_start();
-    /* A dump may come from a handler, where nothing can be loaded; and a later dlopen would take
-     * the loader's lock, and the program's dlerror, at a moment that it does not expect. */
-    if (hp_options.stats[0] || hp_sampling() || hp_select_is_by_origin())
+    if (hp_sampling() || hp_select_is_by_origin())
         hp_unwinder_load();
     hp_live_start();
     errno = saved_errno;

@@ -225,7 +225,7 @@ const struct test tests[] = {
     HOLDS(free_found_through_a_handle),
     SAME(dlsym_knows_its_caller),
     CASE(descriptors_are_the_programs),
-    SAME(pending_dlerror_survives, .env = "HP_STATS=/dev/null"),
+    SAME(pending_dlerror_survives),
     CASE(variables_of_mimalloc_are_ignored,
          .env = "MIMALLOC_SHOW_STATS=1 MIMALLOC_DESTROY_ON_EXIT=1"),
     {0},
