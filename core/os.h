@@ -170,8 +170,9 @@ long hp_os_fcntl(int fd, int command, long argument);
 bool hp_os_fstat(int fd, struct stat *status);
 /* Maps a whole file for reading, or returns NULL. */
 void *hp_os_map_file(const char *path, size_t *size);
-/* The absolute path of the file that is mapped at `address`, or "" if that cannot be told. */
-void hp_os_mapped_path(uintptr_t address, char *path, size_t size);
+/* The absolute path of the file that is mapped at `address`, or "". False if that cannot be told.
+ */
+bool hp_os_mapped_path(uintptr_t address, char *path, size_t size);
 /* Writes everything, and raises neither SIGPIPE nor SIGXFSZ. Returns 0 or -errno. */
 int hp_os_write(int fd, const char *data, size_t size);
 

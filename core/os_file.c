@@ -47,24 +47,40 @@ void *hp_os_map_file(const char *path, size_t *size)
     return base < 0 ? NULL : (void *)base;
 }
 
-void hp_os_mapped_path(uintptr_t address, char *path, size_t size)
+/* Returns the line of the first mapping that ends above `address`, or NULL. The file may be long,
+ * so it is read no further. */
+static const char *read_maps_up_to(uintptr_t address, int fd, struct hp_text *maps)
+{
+    char piece[512];
+    size_t line = 0;
+    for (long length; (length = hp_syscall(SYS_read, fd, piece, sizeof piece)) > 0;) {
+        hp_text_append(maps, piece, (size_t)length);
+        for (const char *end; !maps->cut && (end = strchr(maps->data + line, '\n'));) {
+            const char *high = strchr(maps->data + line, '-') + 1;
+            if (address < hp_os_number(&high, 16))
+                return maps->data + line;
+            line = (size_t)(end + 1 - maps->data);
+        }
+    }
+    return NULL;
+}
+
+bool hp_os_mapped_path(uintptr_t address, char *path, size_t size)
 {
     struct hp_text maps = {0};
-    char piece[512];
-    int fd = hp_os_open("/proc/thread-self/maps", O_RDONLY);
-    for (long length; fd >= 0 && (length = hp_syscall(SYS_read, fd, piece, sizeof piece)) > 0;)
-        hp_text_append(&maps, piece, (size_t)length);
-    if (fd >= 0)
-        hp_os_close(fd);
     path[0] = '\0';
-    for (const char *at = maps.data, *end; at && (end = strchr(at, '\n')); at = end + 1) {
-        uintptr_t low = hp_os_number(&at, 16);
-        at++;
-        const char *name = memchr(at, '/', (size_t)(end - at));
-        if (name && address >= low && address < hp_os_number(&at, 16))
-            hp_format(path, size, "%.*s", (int)(end - name), name);
+    int fd = hp_os_open("/proc/thread-self/maps", O_RDONLY);
+    if (fd < 0)
+        return false;
+    const char *at = read_maps_up_to(address, fd, &maps);
+    hp_os_close(fd);
+    bool found = at && hp_os_number(&at, 16) <= address;
+    if (found) {
+        at += strcspn(at, "/\n");
+        hp_format(path, size, "%.*s", (int)strcspn(at, "\n"), at);
     }
     hp_text_free(&maps);
+    return found;
 }
 
 static bool becomes_writable(int fd)

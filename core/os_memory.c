@@ -110,8 +110,10 @@ bool hp_os_is_anonymous(uintptr_t address)
     const uint64_t present = UINT64_C(1) << 63, file_or_shared = UINT64_C(1) << 61;
     uint64_t entry = 0;
     int fd = hp_os_readable(address) ? hp_os_open("/proc/thread-self/pagemap", O_RDONLY) : -1;
+    /* After a change of user, only the slower file can be read. */
+    char path[2];
     if (fd < 0)
-        return false;
+        return hp_os_mapped_path(address, path, sizeof path) && !path[0];
     hp_syscall(SYS_pread64, fd, &entry, sizeof entry, address / hp_os_page_size() * sizeof entry);
     hp_os_close(fd);
     return (entry & (present | file_or_shared)) == present;

@@ -6,6 +6,7 @@
 #include "clone.h"
 #include "next.h"
 #include "park.h"
+#include "quiet.h"
 #include "status.h"
 
 /* One signature serves them all: a caller's unused argument registers are simply passed on. The
@@ -29,7 +30,6 @@ HP_NOINLINE static long wrap(long a, long b, long c, long d, long e, long f, str
 #define BRIEF(name) WRAP(name, HP_CALL_BRIEF, (void)0)
 #define EXEC(name) WRAP(name, HP_CALL_BRIEF, hp_status_before_exec())
 #include "calls.def"
-#include "quiet.h"
 
 /* The only one with seven arguments. */
 HP_INTERPOSE(__recvfrom_chk);
@@ -40,21 +40,6 @@ long hp_wrap_recvfrom_chk(long a, long b, long c, long d, long e, long f, long g
     return hp_park_call((hp_function)hp_next_of(&next___recvfrom_chk),
                         (long[]){a, b, c, d, e, f, g}, HP_CALL_IDLE);
 }
-
-/* glibc may have two incompatible versions of the condition variable. The wrapped waits lead to the
- * newer, whichever the caller was linked with, so the other calls must too. */
-#define NEWEST(name)                                                                               \
-    HP_INTERPOSE(name);                                                                            \
-    HP_EXPORT int hp_wrap_##name(void *condition, void *attributes) __asm__(#name);                \
-    int hp_wrap_##name(void *condition, void *attributes)                                          \
-    {                                                                                              \
-        return ((int (*)(void *, void *))hp_next_of(&next_##name))(condition, attributes);         \
-    }
-
-NEWEST(pthread_cond_init)
-NEWEST(pthread_cond_destroy)
-NEWEST(pthread_cond_signal)
-NEWEST(pthread_cond_broadcast)
 
 HP_INTERPOSE(syscall);
 HP_HOOK void *hp_before_syscall(const long *arguments);

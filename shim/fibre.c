@@ -23,17 +23,24 @@ static bool adopt(struct hp_shim_thread *me, struct hp_range range)
     return adopted;
 }
 
+static bool is_known(uintptr_t low, uintptr_t high, struct hp_range *known)
+{
+    return hp_ranges_find(low, known) && known->low == low && known->high == high;
+}
+
+/* Schedulers use a stack again and again, and the kernel is asked about it only once. */
 static struct hp_range new_range(const void *base, size_t length, const ucontext_t *context)
 {
     struct hp_block block;
+    struct hp_range known;
     uintptr_t low = (uintptr_t)base, high = low + length;
-    bool in_heap = hp_marks_find(low, &block);
     return (struct hp_range){.low = low,
                              .high = high,
                              .context = context,
                              .implicit = context != NULL,
-                             .in_heap = in_heap,
-                             .sparse = in_heap ? HP_SPARSE : hp_trace_sparse(low, high)};
+                             .in_heap = hp_marks_find(low, &block),
+                             .sparse = is_known(low, high, &known) ? known.sparse
+                                                                   : hp_trace_sparse(low, high)};
 }
 
 int hp_roots_add(const void *base, size_t length)
@@ -45,11 +52,9 @@ int hp_roots_add(const void *base, size_t length)
     }
     struct hp_shim_thread *me = hp_shim_enter();
     uintptr_t low = (uintptr_t)base;
-    bool same = hp_ranges_find(low, &known) && known.low == low && known.high == low + length &&
-                !known.implicit;
-    if (me && same && known.owner == &me->roots)
+    if (me && is_known(low, low + length, &known) && known.owner == &me->roots && !known.implicit)
         return 0;
-    if (me && adopt(me, same ? known : new_range(base, length, NULL)))
+    if (me && adopt(me, new_range(base, length, NULL)))
         return 0;
     errno = ENOMEM;
     return -1;

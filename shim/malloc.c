@@ -249,7 +249,7 @@ HP_EXPORT void *aligned_alloc(size_t alignment, size_t size)
         void *probe = HP_NEXT(aligned_alloc)(alignment, 1);
         if (!probe)
             return NULL;
-        free(probe);
+        do_free(probe, &hp_next_allocator);
     }
     return do_memalign(alignment, size, &hp_next_allocator, CALLER);
 }

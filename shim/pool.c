@@ -158,7 +158,7 @@ hp_pool *hp_pool_register(const char *name, void *base, size_t length, size_t bl
     } else {
         pool->release = release;
         pool->context = context;
-        hp_store(&pool->sparse, hp_trace_sparse(start, start + block_size) != 0);
+        hp_store(&pool->sparse, hp_trace_sparse(start, start + block_size));
         hp_release(&pool->block_size, block_size);
         hp_release(&pool->base, start);
         hp_release(&pool->length, length);

@@ -14,8 +14,8 @@ struct hp_pool {
     /* A registered pool only. */
     _Atomic uintptr_t base;
     _Atomic size_t length, block_size;
-    hp_mark *_Atomic marks; /* one for each block; 0 unless it is freed */
-    atomic_bool sparse;     /* as HP_SPARSE */
+    hp_mark *_Atomic marks;  /* one for each block; 0 unless it is freed */
+    _Atomic unsigned sparse; /* HP_SPARSE or 0 */
     size_t mark_capacity;
     void (*release)(void *block, void *context);
     void *context;
@@ -28,6 +28,11 @@ extern HP_HIDDEN struct hp_extent hp_pools_extent;
 static inline bool hp_pools_may_hold(uintptr_t address)
 {
     return hp_extent_holds(&hp_pools_extent, address);
+}
+
+static inline unsigned hp_block_sparse(const struct hp_block *block)
+{
+    return block->pool ? hp_load(&block->pool->sparse) : HP_SPARSE;
 }
 
 /* Finds the block of a registered pool that holds `address`. Safe in a signal handler. */

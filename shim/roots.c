@@ -5,8 +5,8 @@
 #include <sys/resource.h>
 
 #include "hazards.h"
-#include "heap.h"
 #include "message.h"
+#include "pool.h"
 #include "ranges.h"
 
 /* How much is read of a stack that nobody has described. */
@@ -96,8 +96,8 @@ static void add_stacks(struct hp_trace *trace, struct hp_roots *roots, uintptr_t
                       HP_VIA_STACK);
         return;
     } else if (hp_block_find(sp, &block)) {
-        hp_trace_span(trace, sp, block.start + block.size,
-                      HP_MAY_VANISH | (block.pool ? 0 : HP_SPARSE), HP_VIA_STACK);
+        hp_trace_span(trace, sp, block.start + block.size, HP_MAY_VANISH | hp_block_sparse(&block),
+                      HP_VIA_STACK);
     } else {
         hp_trace_span(trace, sp, sp + UNKNOWN_STACK, HP_ENDS_AT_A_HOLE, HP_VIA_STACK);
     }

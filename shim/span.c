@@ -12,7 +12,9 @@ static atomic_bool cannot_copy; /* process_vm_readv is missing or denied */
 
 unsigned hp_trace_sparse(uintptr_t low, uintptr_t high)
 {
-    return hp_automatic && high - low >= SPARSE_MIN && hp_os_is_anonymous(high - 1) ? HP_SPARSE : 0;
+    struct hp_block block;
+    bool worth_it = hp_automatic && high - low >= SPARSE_MIN;
+    return worth_it && (hp_marks_find(low, &block) || hp_os_is_anonymous(high - 1)) ? HP_SPARSE : 0;
 }
 
 static bool gives_up(struct hp_trace *trace)

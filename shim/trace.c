@@ -52,7 +52,7 @@ static void add(struct hp_trace *trace, struct hp_found_list *list, const struct
     bool freed = block->seen & HP_FREED;
     /* A pool's live block may be one that the program has not mapped yet. */
     bool guarded = block->pool && !freed;
-    bool sparse = !block->pool || hp_load(&block->pool->sparse);
+    bool sparse = hp_block_sparse(block);
     if (list->count == list->capacity && !grow(list))
         trace->failed = true;
     else
