@@ -5,8 +5,8 @@
  * Safety: the reader is never inside a released block. Final release: hp_synchronize returns, and
  * the first scan after the reader has finished releases the block.
  *
- * Mirrors hp_abi_read_lock, hp_abi_read_unlock, hp_abi_protect_wait_free, hp_list_stamp, look,
- * judge, hp_sections_oldest and hp_wait_for_readers. */
+ * Mirrors hp_abi_read_lock, hp_abi_read_unlock, hp_abi_protect_wait_free, hp_list_stamp,
+ * take_a_look, judge, hp_sections_oldest and hp_wait_for_readers. */
 #define THREADS 2
 #define SOURCE 0
 #define SECTION 1

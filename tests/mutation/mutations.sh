@@ -89,6 +89,10 @@ mutation whole-rounds core/list.c \
     'atomic_load(list->queue->gate->opened)' 'atomic_load(list->queue->gate->passed) + 1' \
     'mutation.ordered.freed-in-a-round'
 
+mutation round-after-section core/scan.c \
+    'atomic_load(gate->oldest_section)' 'hp_sections_oldest()' \
+    'shim/shim-pools section_hands_over_to_a_slot'
+
 mutation creators-answer shim/create.c \
     'hp_round_answer(me, NULL)' '(void)me' \
     'mutation.ordered.passed-to-a-new-thread'

@@ -217,6 +217,88 @@ static void destroy_waits_for_blocks_in_transit(void)
     join(other);
 }
 
+/* The new pool gets the old one's record. */
+static void small_pool_after_a_large_one(void)
+{
+    register_region(map(BLOCKS * BLOCK));
+    free(take(BLOCK));
+    EXPECT(hp_pool_destroy(pool) == 0 && register_at(region, 256));
+    for (taken = returned = 0; taken < 256;)
+        free(take(BLOCK));
+    EXPECT(returned > 128);
+}
+
+static void stay_in_callback(void *block, void *context)
+{
+    stay_busy();
+}
+
+static void free_a_few(void)
+{
+    for (taken = 1; taken < 9;)
+        free(take(BLOCK));
+}
+
+static void replace_pool(void)
+{
+    EXPECT(hp_pool_destroy(pool) == 0);
+    register_region(map(BLOCKS * BLOCK));
+    free_a_few();
+}
+
+static void reclaim(void)
+{
+    hp_reclaim();
+}
+
+/* The child never learns what became of the blocks that the other thread has in hand. */
+static void new_pool_after_a_fork_beside_a_scan(void)
+{
+    region = map(BLOCKS * BLOCK);
+    pool = hp_pool_register("slow", region, BLOCKS * BLOCK, BLOCK, stay_in_callback, NULL);
+    elsewhere(free_a_few);
+    spawn(reclaim);
+    await_stage(HOLDING);
+    in_child(replace_pool);
+}
+
+enum { ROUNDS_HAVE_PASSED = DONE + 1, HANDED_OVER };
+
+/* Until it sets the slot, the reader has no pointer at all. */
+static void hand_over(void)
+{
+    wipe_stack();
+    hp_read_lock();
+    stage = HOLDING;
+    await_stage(ROUNDS_HAVE_PASSED);
+    hp_set(0, victim);
+    hp_read_unlock();
+    stage = HANDED_OVER;
+    await_stage(DONE);
+    hp_clear(0);
+}
+
+/* The heap's frees drive rounds and leave the pool's list alone, so its next scan needs none. */
+static void section_hands_over_to_a_slot(void)
+{
+    register_region(map(BLOCKS * BLOCK));
+    taken = 1;
+    plant_from(take, BLOCK);
+    pthread_t reader = spawn(hand_over);
+    await_stage(HOLDING);
+    free_victim();
+    hp_reclaim();
+    churn(3L * BATCHES);
+    stage = ROUNDS_HAVE_PASSED;
+    await_stage(HANDED_OVER);
+    hp_reclaim();
+    if (!victim_intact())
+        _exit(EXIT_OVERWRITTEN);
+    stage = DONE;
+    join(reader);
+    EXPECT(hp_pool_destroy(pool) == 0 && returned == 1);
+}
+
 #define NO_PRELOAD .env = "LD_PRELOAD="
 #define ONLY_POOLS .env = "LD_PRELOAD= HP_POOLS=registered"
 
@@ -237,5 +319,9 @@ const struct test tests[] = {
     CASE(bad_arguments),
     CASE(destroy_waits_for_blocks_in_transit),
     CASE(destroy_waits_for_blocks_in_transit, .env = "HP_MODE=explicit"),
+    SAME(small_pool_after_a_large_one),
+    SAME(new_pool_after_a_fork_beside_a_scan),
+    CASE(section_hands_over_to_a_slot),
+    CASE(section_hands_over_to_a_slot, .env = "HP_MODE=explicit"),
     {0},
 };
