@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <sys/mman.h>
 
+#include "list.h"
 #include "os.h"
 #include "support.h"
 
@@ -117,6 +118,33 @@ TEST(a_barrier_waits_for_a_hazard)
     actor_stop(waiter);
 }
 
+static void protect_and_pass_barrier(void *block)
+{
+    hold(block);
+    hp_barrier();
+    hp_clear(0);
+}
+
+/* The waiter's own hazard names a block that is retired only after the barrier has begun. */
+TEST(a_barrier_ignores_a_later_block_that_it_holds)
+{
+    struct block *early = new_blocks(1), *late = new_blocks(1);
+    struct actor *waiter = actor_start();
+    unsigned generation = atomic_load(&hp_generation);
+    hold(early);
+    retire(early);
+    actor_begin(waiter, protect_and_pass_barrier, late);
+    while (atomic_load(&hp_generation) == generation)
+        sched_yield();
+    retire(late);
+    assert_false(actor_ends(waiter, A_WHILE));
+    hp_clear(0);
+    assert_true(actor_ends(waiter, FOR_EVER));
+    hp_barrier();
+    assert_int_equal(early->releases + late->releases, 2);
+    actor_stop(waiter);
+}
+
 static pthread_barrier_t meeting;
 
 static void release_slowly(void *block)
@@ -173,5 +201,6 @@ SUITE(waits, CASE(the_outermost_section_counts), CASE(a_later_section_holds_noth
       CASE(wait_free_protect_falls_back_to_a_section),
       CASE(synchronize_waits_for_sections_and_not_for_hazards),
       CASE(synchronize_ends_while_sections_always_overlap), CASE(a_barrier_waits_for_a_hazard),
+      CASE(a_barrier_ignores_a_later_block_that_it_holds),
       CASE(only_a_barrier_waits_for_another_threads_callback),
       CASE(barriers_end_beside_busy_writers))

@@ -24,7 +24,10 @@ add_package_test(snippets Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/snipp
 
 # Instrumented libraries export more, and plain programs cannot load them.
 if(NOT CMAKE_C_FLAGS MATCHES "-fsanitize|--coverage")
-    foreach(library hp hp-static)
+    # Its functions are its own, and its variables the shim's.
+    add_library(package-reader-symbolic MODULE reader.c)
+    target_link_libraries(package-reader-symbolic PRIVATE hpshim::hp-static -Wl,-Bsymbolic-functions)
+    foreach(library hp hp-static symbolic)
         add_package_test(unload.${library}.shim
             env LD_PRELOAD=$<TARGET_FILE:hpshim> HP_POISON=1
             $<TARGET_FILE:package-unload> $<TARGET_FILE:package-reader-${library}>)

@@ -1,5 +1,7 @@
 /* Signal stacks that are unfit for the shim's signal. */
 #include <setjmp.h>
+#include <sys/mman.h>
+#include <ucontext.h>
 
 #include "victim.h"
 
@@ -151,6 +153,29 @@ static void freed_while_installed(void)
     expect_release();
 }
 
+/* Go has such a handler too, but never such a stack. */
+static void room_for_no_frame_beside_a_handler_like_gos(void)
+{
+    handle(SIGURG, spin_and_nap, SA_ONSTACK);
+    room_for_no_frame();
+}
+
+/* The signal stack is doubtful, but the stack that the thread runs on has no room at all. */
+HOLDER(small_coroutine_under_a_stack_in_a_frame)
+{
+    static ucontext_t caller, coroutine;
+    char stack[MOAT];
+    install_at(stack);
+    area = map(MOAT + 2 * KIB);
+    getcontext(&coroutine);
+    coroutine.uc_stack = (stack_t){.ss_sp = area + MOAT, .ss_size = 2 * KIB};
+    coroutine.uc_link = &caller;
+    makecontext(&coroutine, stay_silent, 0);
+    HOLDING_ON_STACK(swapcontext(&caller, &coroutine));
+    expect_nothing_below_the_stack();
+    munmap(area, MOAT + 2 * KIB);
+}
+
 const struct test tests[] = {
     SAME(room_for_one_frame),
     CASE(room_for_one_frame, .env = "HP_SIGNAL=USR2"),
@@ -160,5 +185,7 @@ const struct test tests[] = {
     HOLDS(shared_by_two_threads),
     HOLDS(left_in_a_frame_that_has_returned),
     HOLDS(freed_while_installed),
+    HOLDS(room_for_no_frame_beside_a_handler_like_gos),
+    HOLDS(small_coroutine_under_a_stack_in_a_frame),
     {0},
 };

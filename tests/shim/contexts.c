@@ -1,5 +1,6 @@
 /* Pointers on the stacks of coroutines, and in ranges given to hp_roots_add. */
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <ucontext.h>
 
 #include "hp_pool.h"
@@ -125,6 +126,13 @@ HOLDER(suspended_in_a_file)
     stay_blocked();
     resume();
     unmap_stack();
+}
+
+/* As after a change of user, when the kernel tells less of a process's memory. */
+static void suspended_in_a_file_without_pagemap(void)
+{
+    REQUIRE(prctl(PR_SET_DUMPABLE, 0) == 0 && (geteuid() != 0 || setuid(65534) == 0));
+    suspended_in_a_file();
 }
 
 static void start_holding(void)
@@ -316,6 +324,7 @@ const struct test tests[] = {
     HOLDS(suspended_above_guard_page),
     HOLDS(suspended_in_saved_register),
     HOLDS(suspended_in_a_file),
+    HOLDS(suspended_in_a_file_without_pagemap),
     HOLDS(outlives_its_first_thread),
     HOLDS(migrating),
     HOLDS(ten_thousand_coroutines),

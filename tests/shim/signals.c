@@ -1,4 +1,5 @@
 /* Whatever a program does with signals, it sees only its own, and reclamation goes on. */
+#include <dlfcn.h>
 #include <poll.h>
 #include <spawn.h>
 #include <sys/resource.h>
@@ -6,6 +7,7 @@
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
+#include <time.h>
 
 #include "victim.h"
 
@@ -259,6 +261,45 @@ static void inherited_mask_and_dispositions(void)
     EXPECT(signal(SIGUSR2, SIG_IGN) == SIG_IGN);
 }
 
+static __thread char *volatile in_local;
+static char *volatile *on_stack;
+
+static void swap_places(int number)
+{
+    char *was = in_local;
+    in_local = *on_stack;
+    *on_stack = was;
+}
+
+static NOINLINE void free_beside_a_moving_pointer(void)
+{
+    char *volatile slot = NULL;
+    on_stack = &slot;
+    timer_t timer;
+    struct sigevent event = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGURG};
+    EXPECT(timer_create(CLOCK_MONOTONIC, &event, &timer) == 0);
+    EXPECT(timer_settime(timer, 0, &(struct itimerspec){{0, 150000}, {0, 150000}}, NULL) == 0);
+    for (double start = seconds(); seconds() - start < 1;)
+        churn(1000);
+    EXPECT(timer_delete(timer) == 0);
+    expect_survival();
+    on_stack = NULL;
+}
+
+/* The shim leaves ignored signals open, and sees nothing of this handler being installed. */
+static void handler_past_the_wrappers_stays_out_of_traces(void)
+{
+    __typeof__(&sigaction) raw = dlvsym(RTLD_DEFAULT, "__libc_sigaction", "GLIBC_PRIVATE");
+    volatile char between_the_places[2 * MIB];
+    memset((void *)between_the_places, 1, sizeof between_the_places);
+    plant(VICTIM_SIZE);
+    copy_victim(&in_local);
+    free_victim();
+    REQUIRE(raw && raw(SIGURG, &(struct sigaction){.sa_handler = swap_places}, NULL) == 0);
+    free_beside_a_moving_pointer();
+    EXPECT(between_the_places[0] == 1);
+}
+
 #define CHOSEN .env = "HP_SIGNAL=USR2"
 
 const struct test tests[] = {
@@ -288,5 +329,6 @@ const struct test tests[] = {
     CASE(nothing_leaks_into_children, CHOSEN),
     SAME(vfork_child_resets_handlers),
     CASE(vfork_child_resets_handlers, CHOSEN),
+    HOLDS(handler_past_the_wrappers_stays_out_of_traces),
     {0},
 };
