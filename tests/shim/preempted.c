@@ -6,9 +6,11 @@
 
 enum { TRAP_FLAG = 0x100 };
 
+enum { BLOCK = 16, BLOCKS = 4096 };
+
 static volatile long steps_left;
 static void (*meanwhile)(void);
-static char blocks[4096][16];
+static char *region;
 static hp_pool *pool;
 static long steps;
 static atomic_int released;
@@ -39,13 +41,13 @@ static void end_preemption(void)
 
 static void *block(int index)
 {
-    void *volatile hidden_from_the_compiler = blocks[index];
-    return hidden_from_the_compiler;
+    return region + BLOCK * (size_t)index; /* NOLINT(clang-analyzer-unix.Malloc): a pool's block */
 }
 
 static void register_blocks(void (*release)(void *block, void *context))
 {
-    EXPECT((pool = hp_pool_register("blocks", blocks, sizeof blocks, 16, release, NULL)));
+    region = map(BLOCKS * BLOCK);
+    EXPECT((pool = hp_pool_register("blocks", region, BLOCKS * BLOCK, BLOCK, release, NULL)));
 }
 
 enum { GO_ON = DONE + 1 };
@@ -112,6 +114,7 @@ static void realloc_beside_destroy(void)
         end_preemption();
         join(other);
         EXPECT(moved);
+        free(moved);
     }
 }
 

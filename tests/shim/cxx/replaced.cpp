@@ -12,13 +12,13 @@ NOINLINE void *operator new(size_t size)
     return header + 16;
 }
 
+// NOLINTBEGIN(clang-analyzer-unix.MismatchedDeallocator): it does not see that the forms pair up
 NOINLINE void operator delete(void *block) noexcept
 {
     dropped++;
     free(static_cast<char *>(block) - 16);
 }
 
-// NOLINTBEGIN(clang-analyzer-unix.MismatchedDeallocator): it does not see that the forms pair up
 static void other_forms_call_the_replacements()
 {
     made = dropped = 0;
@@ -29,13 +29,12 @@ static void other_forms_call_the_replacements()
     EXPECT(made == 4 && dropped == 4);
 }
 
-// NOLINTEND(clang-analyzer-unix.MismatchedDeallocator)
-
 static void allocate_without_throwing()
 {
-    operator delete(operator new(
-        8, std::nothrow)); // NOLINT(clang-analyzer-unix.MismatchedDeallocator)
+    operator delete(operator new(8, std::nothrow));
 }
+
+// NOLINTEND(clang-analyzer-unix.MismatchedDeallocator)
 
 // The plugin's constructor calls this, with the loader's lock held.
 extern "C" void while_loading()
