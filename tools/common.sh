@@ -53,6 +53,13 @@ build_targets() {
     quietly cmake --build "$build" -j "$(nproc)" --target "${@:-all}"
 }
 
+# Configures the source tree $1, with its tests, in $build, passing on the options that follow.
+# The packages are those that cmake/Testing.cmake looks for.
+configure_tests() {
+    need g++ libcmocka-dev libjansson-dev python3 pkgconf
+    quietly cmake -S "$1" -B "$build" -DBUILD_TESTING=ON "${@:2}"
+}
+
 # Builds the shim and the command. A build directory that exists keeps its options.
 build_product() {
     [[ -e $build/CMakeCache.txt ]] || local fresh=-DBUILD_TESTING=OFF
