@@ -71,10 +71,12 @@ static struct block *block_new(struct block *next)
     return block;
 }
 
-/* A thread's first free answers the open round, which the later ones here do not. */
+/* A thread's first free answers the open round, which the later ones here do not. The block is of
+ * another size than the links, so that it cannot take the place of one and hide its poison. */
 NOINLINE static void free_something(void)
 {
-    struct block *volatile block = block_new(NULL);
+    void *volatile block = malloc(16 * sizeof(struct block));
+    CHECK(block);
     free(block);
 }
 
@@ -198,7 +200,8 @@ int main(int argc, char **argv)
     while (actors < ACTORS - 1)
         start_actor(NULL);
     leave_a_record();
-    play("Cb");
+    /* In the first round the wait for read sections keeps every block, and would hide a fault. */
+    play(". Aa Ba Ca Cb");
     play(scene->script);
     play("Aw");
     _exit(0);
