@@ -4,12 +4,14 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 #include "harness.h"
@@ -17,6 +19,12 @@
 
 #ifdef __cplusplus
 extern "C" {
+#else
+/* Under -fno-builtin clang does not know these, and gives up frames that they will return to. */
+__attribute__((returns_twice)) __typeof__(getcontext) getcontext;
+__attribute__((returns_twice)) __typeof__(_setjmp) _setjmp;
+__attribute__((returns_twice)) __typeof__(__sigsetjmp) __sigsetjmp;
+__attribute__((returns_twice)) __typeof__(vfork) vfork;
 #endif
 
 #define KIB ((size_t)1 << 10)
