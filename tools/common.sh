@@ -3,7 +3,8 @@
 
 root=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
 build=$(realpath -m "${BUILD_DIR:-$root/build}")
-build_packages=(cmake make gcc libc6-dev binutils libmimalloc-dev libunwind-dev libjansson4)
+build_packages=(cmake make gcc libc6-dev binutils libmimalloc-dev libunwind-dev libjansson-dev
+    libdw-dev libiberty-dev)
 
 fail() {
     echo "tools/${0##*/}: $*" >&2
@@ -56,7 +57,7 @@ build_targets() {
 # Configures the source tree $1, with its tests, in $build, passing on the options that follow.
 # The packages are those that cmake/Testing.cmake looks for.
 configure_tests() {
-    need g++ libcmocka-dev libjansson-dev python3 pkgconf
+    need g++ libcmocka-dev python3 pkgconf
     quietly cmake -S "$1" -B "$build" -DBUILD_TESTING=ON "${@:2}"
 }
 
