@@ -5,6 +5,7 @@ string(REGEX MATCH "[0-9.]+" version "${version}")
 project(hpshim VERSION ${version} LANGUAGES C
     DESCRIPTION "Hazard-pointer reclamation behind free()")
 
+include(cmake/CommandLibraries.cmake)
 if(PROJECT_IS_TOP_LEVEL)
     include(cmake/Testing.cmake)
     if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -1,11 +1,7 @@
 # Black-box tests of the hpshim command, and the fuzzer for its dump reader.
-find_path(JANSSON_INCLUDE_DIR jansson.h REQUIRED)
-
-add_executable(command-jansson-abi jansson_abi.c)
-target_include_directories(command-jansson-abi
-    PRIVATE "${PROJECT_SOURCE_DIR}/tools/hpshim" "${JANSSON_INCLUDE_DIR}")
-target_link_libraries(command-jansson-abi PRIVATE ${CMAKE_DL_LIBS})
-add_test(NAME command.jansson-abi COMMAND command-jansson-abi)
+if(NOT TARGET hpshim-inspect)
+    return() # a cross build may lack its libraries
+endif()
 
 # These two stand in for the shim, so that a test decides what the command has to deal with.
 add_library(command-marker MODULE marker.c)
@@ -29,6 +25,7 @@ function(add_command_test name)
         "MARKER=$<TARGET_FILE:command-marker>"
         "STAND_IN=$<TARGET_FILE:command-stand-in>"
         "CC=${CMAKE_C_COMPILER}"
+        "CXX=${CMAKE_CXX_COMPILER}"
         ${ARGN})
     set_tests_properties(command.${name} PROPERTIES
         ENVIRONMENT "${environment}" SKIP_RETURN_CODE 77 TIMEOUT 120)
@@ -38,6 +35,7 @@ add_command_test(usage)
 add_command_test(run "BINDIR_TO_LIBDIR=${bindir_to_libdir}")
 add_command_test(check)
 add_command_test(report)
+add_command_test(lines)
 add_command_test(bad_input)
 add_command_test(page)
 
@@ -45,7 +43,7 @@ add_executable(command-retirer retirer.c)
 target_link_libraries(command-retirer PRIVATE hp)
 add_command_test(libhp "RETIRER=$<TARGET_FILE:command-retirer>")
 
-foreach(program jansson-abi marker stand-in retirer)
+foreach(program marker stand-in retirer)
     hp_warnings(command-${program})
 endforeach()
 
@@ -58,6 +56,7 @@ if(HP_FUZZ)
     # directory, so it comes from the library.
     get_target_property(sources hpshim-dumps SOURCES)
     list(FILTER sources EXCLUDE REGEX "page_files")
+    list(APPEND sources text.c)
     list(TRANSFORM sources PREPEND "${PROJECT_SOURCE_DIR}/tools/hpshim/")
     add_executable(fuzz-dump fuzz_dump.c ${sources})
     target_link_libraries(fuzz-dump PRIVATE hpshim-dumps)

@@ -8,7 +8,6 @@
 #include "reader.h"
 #include "summary.h"
 
-int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void check_summary(const struct history *history, const struct symbols *symbols)
@@ -33,20 +32,11 @@ static void check_page(const struct history *history, const struct symbols *symb
     page_write(out, "fuzz", history, symbols);
     fclose(out);
     const char *data = strstr(text, opening) + strlen(opening);
-    json *root = json_parse(data, strcspn(data, "<"), NULL);
-    if (json_length(json_member(root, "processes")) != history->process_count)
+    json_t *root = json_parse(data, strcspn(data, "<"), NULL);
+    if (json_array_size(json_object_get(root, "processes")) != history->process_count)
         abort();
-    json_release(root);
+    json_decref(root);
     free(text);
-}
-
-int LLVMFuzzerInitialize(int *argc, char ***argv)
-{
-    (void)argc;
-    (void)argv;
-    if (!json_start())
-        abort();
-    return 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -20,7 +20,7 @@ Result = subprocess.CompletedProcess[str]
 
 
 def own_backtrace() -> tuple[list[Json], int]:
-    """Returns frames that addr2line can resolve, and the line of stand_in.c that they name."""
+    """Returns frames that have debug information, and the line of stand_in.c that they name."""
     source = (HERE / "stand_in.c").read_text().splitlines()
     line = next(number for number, text in enumerate(source, 1) if "/* the access */" in text)
     return json.loads(subprocess.check_output([os.environ["STAND_IN"]])), line

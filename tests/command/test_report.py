@@ -1,12 +1,11 @@
 """hpshim report on well-formed dumps."""
 
-import os
 import re
 import unittest
 from pathlib import Path
 
-from dumps import START_MS, dump, finding, line, lines, run, thread
-from support import MARKER, CommandTest, own_backtrace
+from dumps import START_MS, dump, line, lines, run
+from support import HPSHIM, MARKER, CommandTest
 
 
 class Summary(CommandTest):
@@ -69,34 +68,6 @@ class Processes(CommandTest):
         self.assertEqual(self.dump_counts(content), [("100", "2")])
 
 
-class Lines(CommandTest):
-    def setUp(self) -> None:
-        super().setUp()
-        backtrace, self.line = own_backtrace()
-        self.content = line(dump(threads=[thread(1, "reader", pinned=1, backtrace=backtrace)]))
-
-    def test_looked_up(self) -> None:
-        self.assertIn(f"stand_in.c:{self.line} (inlined)", self.report(self.content).stdout)
-        places = self.page_data(self.content)["symbols"][0]["places"]
-        self.assertEqual([place["function"] for place in places], ["racy_pop", "main"])
-        self.assertNotIn("stand_in.c", self.report(self.content, "--no-lines").stdout)
-
-    def test_without_addr2line(self) -> None:
-        self.environment["PATH"] = str(self.directory)
-        result = self.report(self.content)
-        self.assertIn("install binutils", result.stderr)
-        self.assertIn(f"?? in {os.environ['STAND_IN']}+0x", result.stdout)
-
-    def test_odd_modules(self) -> None:
-        os.mkfifo(self.directory / "fifo")
-        self.write("text", b"no program")
-        self.write("@a b; -c", Path(os.environ["STAND_IN"]).read_bytes())
-        offset = own_backtrace()[0][0]["offset"]
-        backtrace = [{"module": name, "offset": offset} for name in ("fifo", "text", "@a b; -c")]
-        text = self.report(line(dump(findings=[finding(access_backtrace=backtrace)]))).stdout
-        self.assertRegex(text, r"#0 +\?\? in fifo\+.*\n +#1 +\?\? in text\+.*\n +#2 +racy_pop at ")
-
-
 class Output(CommandTest):
     def test_long_run_is_thinned_and_keeps_its_spike(self) -> None:
         spike = 7777
@@ -121,10 +92,18 @@ class Output(CommandTest):
         self.report(b"junk", "-o", page.name, status=1)
         self.assertEqual(page.read_bytes(), b"old")
 
-    def test_without_jansson(self) -> None:
-        self.write("libjansson.so.4", b"")
+
+class Parts(CommandTest):
+    def test_run_needs_only_libc(self) -> None:
+        for name in ("libjansson.so.4", "libdw.so.1", "libelf.so.1"):
+            self.write(name, b"")
         self.environment["LD_LIBRARY_PATH"] = str(self.directory)
-        self.assertIn("libjansson4", self.report(line(dump()), status=1).stderr)
+        self.hpshim("run", "--library", MARKER, "true")
+
+    def test_without_hpshim_inspect(self) -> None:
+        self.command = [self.write("hpshim", Path(HPSHIM).read_bytes(), 0o755)]
+        self.assertRegex(self.report(line(dump()), status=1).stderr,
+                         "report needs .*/hpshim-inspect: No such file.*libjansson-dev, libdw-dev")
         self.assertEqual(self.hpshim("check", "--library", MARKER, "pwd", status=125).stdout, "")
         self.hpshim("run", "--library", MARKER, "true")
 

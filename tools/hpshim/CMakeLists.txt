@@ -1,5 +1,35 @@
-# The hpshim command. It loads jansson at run time, so it builds with libc alone.
-include(GNUInstallDirs)
+# The hpshim command: `hpshim`, which needs only libc, and `hpshim-inspect`, which reads dumps.
+
+function(hp_command_options target)
+    hp_warnings(${target})
+    set_target_properties(${target} PROPERTIES
+        C_STANDARD 11 RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+endfunction()
+
+# What the two share: messages, options, and starting a program under the shim.
+add_library(hpshim-launch STATIC
+    alloc.c launch.c library.c message.c options.c output.c preload.c program.c text.c)
+hp_command_options(hpshim-launch)
+target_include_directories(hpshim-launch PUBLIC . "${PROJECT_SOURCE_DIR}/include")
+# A relative path, so that an installed tree can move.
+file(RELATIVE_PATH bindir_to_libdir "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+target_compile_definitions(hpshim-launch PUBLIC _GNU_SOURCE PRIVATE
+    HPSHIM_BINDIR="${CMAKE_INSTALL_FULL_BINDIR}" HPSHIM_BINDIR_TO_LIBDIR="${bindir_to_libdir}")
+
+add_executable(hpshim-command main.c run.c)
+hp_command_options(hpshim-command)
+target_link_libraries(hpshim-command PRIVATE hpshim-launch)
+set_target_properties(hpshim-command PROPERTIES
+    OUTPUT_NAME hpshim HPSHIM_BINDIR_TO_LIBDIR "${bindir_to_libdir}")
+install(TARGETS hpshim-command)
+
+foreach(library JANSSON LIBDW LIBIBERTY)
+    if(NOT ${library}_INCLUDE_DIR OR NOT ${library}_LIBRARY)
+        message(NOTICE "hpshim check and hpshim report are not built. To have them, install "
+            "libjansson-dev libdw-dev libiberty-dev")
+        return()
+    endif()
+endforeach()
 
 # The scripts are joined in this order.
 set(scripts format.js elements.js chart.js panels.js verdicts.js page.js)
@@ -14,29 +44,16 @@ add_custom_command(
     VERBATIM)
 
 # Everything between a file of dumps and a report; the fuzzer links it too.
-add_library(hpshim-dumps STATIC alloc.c backtrace.c history.c json.c label.c message.c page.c
-    reader.c summary.c symbols.c text.c "${embedded}")
-target_compile_definitions(hpshim-dumps PUBLIC _GNU_SOURCE)
-target_include_directories(hpshim-dumps PUBLIC . "${PROJECT_SOURCE_DIR}/include")
-target_link_libraries(hpshim-dumps PUBLIC ${CMAKE_DL_LIBS})
+add_library(hpshim-dumps STATIC backtrace.c debuginfo.c history.c json.c label.c names.c page.c
+    reader.c summary.c symbols.c "${embedded}")
+hp_command_options(hpshim-dumps)
+target_include_directories(hpshim-dumps SYSTEM PUBLIC
+    ${JANSSON_INCLUDE_DIR} ${LIBDW_INCLUDE_DIR} ${LIBIBERTY_INCLUDE_DIR})
+target_link_libraries(hpshim-dumps PUBLIC
+    hpshim-launch ${JANSSON_LIBRARY} ${LIBDW_LIBRARY} ${LIBIBERTY_LIBRARY})
 
-add_executable(hpshim-command
-    check.c child.c launch.c library.c main.c options.c output.c preload.c program.c report.c run.c)
-target_link_libraries(hpshim-command PRIVATE hpshim-dumps)
-foreach(target hpshim-dumps hpshim-command)
-    hp_warnings(${target})
-    set_target_properties(${target} PROPERTIES C_STANDARD 11)
-endforeach()
-set_target_properties(hpshim-command PROPERTIES
-    OUTPUT_NAME hpshim
-    RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
-
-# A relative path, so that an installed tree can move.
-file(RELATIVE_PATH bindir_to_libdir "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
-target_compile_definitions(hpshim-command PRIVATE
-    HPSHIM_BINDIR="${CMAKE_INSTALL_FULL_BINDIR}"
-    HPSHIM_BINDIR_TO_LIBDIR="${bindir_to_libdir}")
-set_target_properties(hpshim-command PROPERTIES HPSHIM_BINDIR_TO_LIBDIR "${bindir_to_libdir}")
-
-install(TARGETS hpshim-command RUNTIME DESTINATION "${CMAKE_INSTALL_BINDIR}")
-install(FILES "${PROJECT_SOURCE_DIR}/docs/man/hpshim.1" DESTINATION "${CMAKE_INSTALL_MANDIR}/man1")
+add_executable(hpshim-inspect check.c child.c inspect.c report.c)
+hp_command_options(hpshim-inspect)
+target_link_libraries(hpshim-inspect PRIVATE hpshim-dumps)
+add_dependencies(hpshim-command hpshim-inspect)
+install(TARGETS hpshim-inspect)

@@ -6,7 +6,7 @@
 #include "label.h"
 #include "text.h"
 
-static void print_frame(FILE *out, size_t depth, const json *frame, const struct place *place)
+static void print_frame(FILE *out, size_t depth, const json_t *frame, const struct place *place)
 {
     const char *function =
         place && *place->function ? place->function : json_text(frame, "function");
@@ -26,13 +26,13 @@ static void print_frame(FILE *out, size_t depth, const json *frame, const struct
     }
 }
 
-void backtrace_print(FILE *out, const json *backtrace, const struct symbols *symbols)
+void backtrace_print(FILE *out, const json_t *backtrace, const struct symbols *symbols)
 {
-    if (!json_length(backtrace))
+    if (!json_array_size(backtrace))
         fputs("      (no backtrace)\n", out);
     size_t depth = 0;
-    for (size_t i = 0; i < json_length(backtrace); i++) {
-        const json *frame = json_at(backtrace, i);
+    for (size_t i = 0; i < json_array_size(backtrace); i++) {
+        const json_t *frame = json_array_get(backtrace, i);
         const struct symbol *symbol = symbols_find(symbols, frame);
         size_t count = symbol ? symbol->place_count : 1;
         for (size_t place = 0; place < count; place++) {
@@ -42,21 +42,21 @@ void backtrace_print(FILE *out, const json *backtrace, const struct symbols *sym
     }
 }
 
-void backtrace_print_findings(FILE *out, const json *dump, const struct symbols *symbols)
+void backtrace_print_findings(FILE *out, const json_t *dump, const struct symbols *symbols)
 {
-    const json *findings = json_member(dump, "findings");
-    for (size_t i = 0; i < json_length(findings); i++) {
-        const json *finding = json_at(findings, i);
+    const json_t *findings = json_object_get(dump, "findings");
+    for (size_t i = 0; i < json_array_size(findings); i++) {
+        const json_t *finding = json_array_get(findings, i);
         uint64_t count = json_count(finding, "count");
         fprintf(out, "\n  Finding %zu: unprotected ", i + 1);
         text_put(out, json_text(finding, "access"));
         fprintf(out, " of a freed block of %s, seen %s time%s\n",
                 label_bytes(json_count(finding, "size")).text, label_count(count).text,
                 label_plural(count));
-        backtrace_print(out, json_member(finding, "access_backtrace"), symbols);
+        backtrace_print(out, json_object_get(finding, "access_backtrace"), symbols);
         fputs("    freed by\n", out);
-        backtrace_print(out, json_member(finding, "free_backtrace"), symbols);
+        backtrace_print(out, json_object_get(finding, "free_backtrace"), symbols);
         fputs("    allocated by\n", out);
-        backtrace_print(out, json_member(finding, "alloc_backtrace"), symbols);
+        backtrace_print(out, json_object_get(finding, "alloc_backtrace"), symbols);
     }
 }

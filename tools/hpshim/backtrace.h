@@ -7,10 +7,10 @@
 #include "json.h"
 #include "symbols.h"
 
-void backtrace_print(FILE *out, const json *backtrace, const struct symbols *symbols);
+void backtrace_print(FILE *out, const json_t *backtrace, const struct symbols *symbols);
 
 /* Prints each of `dump`'s findings, after a blank line. */
-void backtrace_print_findings(FILE *out, const json *dump, const struct symbols *symbols);
+void backtrace_print_findings(FILE *out, const json_t *dump, const struct symbols *symbols);
 
 #define SILENCE_IS_NOT_PROOF                                                                       \
     "That is evidence, not proof: only accesses that this run made to sampled blocks were seen."

@@ -65,10 +65,10 @@ struct tally {
 static void print_process(const struct process *process, const struct symbols *symbols,
                           struct tally *tally)
 {
-    json *dump = snapshot_parse(&process->last);
-    const json *findings = json_member(dump, "findings");
-    bool checked = strcmp(json_text(dump, "mode"), "check") == 0 && json_is_list(findings);
-    tally->findings += json_length(findings);
+    json_t *dump = snapshot_parse(&process->last);
+    const json_t *findings = json_object_get(dump, "findings");
+    bool checked = strcmp(json_text(dump, "mode"), "check") == 0 && json_is_array(findings);
+    tally->findings += json_array_size(findings);
     tally->checked += checked;
     tally->retired += checked ? json_count(dump, "retired") : 0;
 
@@ -89,7 +89,7 @@ static void print_process(const struct process *process, const struct symbols *s
         fprintf(stderr, ":\n%s\n", details);
     }
     free(details);
-    json_release(dump);
+    json_decref(dump);
 }
 
 static struct tally print_history(const struct history *history)
@@ -165,8 +165,6 @@ static int check(const struct launch *launch, FILE *kept)
     unlink(path);
     free(path);
 
-    /* addr2line is not to run under the shim. */
-    unsetenv("LD_PRELOAD");
     if (started)
         status = conclude(print_dumps(dumps), status);
     if (kept && !output_close(kept, launch->stats, copy_file(dumps, kept)) && !status)
@@ -183,7 +181,7 @@ int check_main(int argc, char **argv)
     if (launch.stats && !options_is_path(launch.stats))
         usage_error("check", "--stats takes a file here, such as check.jsonl");
     /* Whatever can fail does so before the program has run. */
-    if (!json_start() || !launch_prepare(&launch))
+    if (!launch_prepare(&launch))
         return STATUS_OWN_FAILURE;
     FILE *kept = launch.stats ? output_open(launch.stats, "ae") : NULL;
     return launch.stats && !kept ? STATUS_OWN_FAILURE : check(&launch, kept);

@@ -3,6 +3,8 @@
 #define HPSHIM_COMMANDS_H
 
 int run_main(int argc, char **argv);
+
+/* These are in hpshim-inspect. */
 int check_main(int argc, char **argv);
 int report_main(int argc, char **argv);
 

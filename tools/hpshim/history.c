@@ -138,7 +138,7 @@ void history_release(struct history *history)
     free(history->notes);
 }
 
-json *snapshot_parse(const struct snapshot *snapshot)
+json_t *snapshot_parse(const struct snapshot *snapshot)
 {
     /* The reader has parsed this text before, so only memory can be lacking. */
     return must(json_parse(snapshot->text, snapshot->length, NULL));

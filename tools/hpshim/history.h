@@ -72,6 +72,6 @@ void history_finish(struct history *history, size_t bytes);
 
 void history_release(struct history *history);
 
-json *snapshot_parse(const struct snapshot *snapshot);
+json_t *snapshot_parse(const struct snapshot *snapshot);
 
 #endif

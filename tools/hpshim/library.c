@@ -1,4 +1,4 @@
-/* Finds libhpshim. */
+/* Finds libhpshim, and the other files that are installed with the command. */
 #include "library.h"
 
 #include <errno.h>
@@ -34,15 +34,22 @@ static char *find_chosen(const char *choice)
     return found;
 }
 
+char *beside_command(const char *name)
+{
+    char *home = realpath("/proc/self/exe", NULL);
+    if (home)
+        *strrchr(home, '/') = '\0';
+    char *path = format_string("%s/%s", home ? home : HPSHIM_BINDIR, name);
+    free(home);
+    return path;
+}
+
 char *library_find(const char *choice)
 {
     if (choice)
         return find_chosen(choice);
-    char *home = realpath("/proc/self/exe", NULL);
-    if (home)
-        *strrchr(home, '/') = '\0';
-    const char *beside = home ? home : HPSHIM_BINDIR;
-    char *installed = format_string("%s/%s", beside, HPSHIM_BINDIR_TO_LIBDIR);
+    char *beside = beside_command("");
+    char *installed = beside_command(HPSHIM_BINDIR_TO_LIBDIR);
     char *found = find_in(beside);
     if (!found)
         found = find_in(installed);
@@ -50,6 +57,6 @@ char *library_find(const char *choice)
         complain("cannot find " LIBRARY_NAME " in %s or %s; name it with --library", beside,
                  installed);
     free(installed);
-    free(home);
+    free(beside);
     return found;
 }

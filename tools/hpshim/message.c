@@ -10,6 +10,11 @@
 #include "base.h"
 #include "text.h"
 
+void message_start(void)
+{
+    setvbuf(stderr, NULL, _IOLBF, 0);
+}
+
 /* Messages quote files and dumps, so they pass through text_put. */
 PRINTF_LIKE(1, 0) static void complain_list(const char *format, va_list arguments)
 {

@@ -4,6 +4,9 @@
 
 #include "base.h"
 
+/* Call first. Keeps each message in one piece beside the output of a program. */
+void message_start(void);
+
 /* Writes "hpshim: ", the message and a newline to standard error. */
 PRINTF_LIKE(1, 2) void complain(const char *format, ...);
 

@@ -147,7 +147,7 @@ static void skip(struct reader *reader, char *cause)
 }
 
 /* Returns the first key that is missing or no count, or NULL. */
-static const char *read_counts(const json *root, struct dump *dump)
+static const char *read_counts(const json_t *root, struct dump *dump)
 {
     const struct {
         const char *key;
@@ -168,9 +168,9 @@ static const char *read_counts(const json *root, struct dump *dump)
     return NULL;
 }
 
-static void take_value(struct reader *reader, const json *root, struct span span)
+static void take_value(struct reader *reader, const json_t *root, struct span span)
 {
-    if (json_is_list(root)) {
+    if (json_is_array(root)) {
         skip(reader, format_string("is a JSON array; jq -c '.[]' writes one object a line"));
         return;
     }
@@ -202,10 +202,10 @@ static void take_value(struct reader *reader, const json *root, struct span span
 }
 
 /* False if `span` is not JSON, even once its invalid UTF-8 is replaced. */
-static bool take_text(struct reader *reader, struct span span, struct json_problem *problem)
+static bool take_text(struct reader *reader, struct span span, json_error_t *problem)
 {
     char *repaired = NULL;
-    json *root = json_parse(span.text, span.length, NULL);
+    json_t *root = json_parse(span.text, span.length, NULL);
     if (!root) {
         span.text = repaired = text_repair(span.text, &span.length);
         root = json_parse(span.text, span.length, problem);
@@ -215,12 +215,12 @@ static bool take_text(struct reader *reader, struct span span, struct json_probl
     bool parsed = root != NULL;
     if (parsed)
         take_value(reader, root, span);
-    json_release(root);
+    json_decref(root);
     free(repaired);
     return parsed;
 }
 
-static char *explain(struct span span, const struct json_problem *problem)
+static char *explain(struct span span, const json_error_t *problem)
 {
     if (starts_with(span, "hpshim"))
         return format_string("is hpshim's text output; for JSON, end HP_STATS in .jsonl");
@@ -245,7 +245,7 @@ static const char *next_dump(struct span span)
 
 static void take_record(struct reader *reader, struct span record)
 {
-    struct json_problem problem;
+    json_error_t problem;
     if (!record.length || take_text(reader, record, &problem))
         return;
     /* A dump that is cut off has no newline, so the next writer's dump shares its line. */

@@ -152,7 +152,7 @@ int report_main(int argc, char **argv)
     struct history history = {0};
     struct symbols symbols = {0};
     int status = EXIT_FAILURE;
-    if (json_start() && read_input(&request, &history)) {
+    if (read_input(&request, &history)) {
         history_finish(&history, PAGE_SNAPSHOT_BYTES);
         if (!request.no_lines)
             find_lines(&request, &history, &symbols);

@@ -17,19 +17,19 @@ enum { MAX_SITES = 5, MAX_PINS = 8, BAR_WIDTH = 30 };
 #define BYTES(object, key) (label_bytes(json_count(object, key)).text)
 
 /* The blocks of hp_retire have no size. */
-static struct label pending_bytes(const json *object)
+static struct label pending_bytes(const json_t *object)
 {
     uint64_t bytes = json_count(object, "pending_bytes");
     return !bytes && json_count(object, "pending") ? (struct label){"? B"} : label_bytes(bytes);
 }
 
-void summary_print_name(FILE *out, const json *dump)
+void summary_print_name(FILE *out, const json_t *dump)
 {
     text_put(out, json_text(dump, "program"));
     fprintf(out, ", pid %" PRIu64, json_count(dump, "pid"));
 }
 
-static void print_heading(FILE *out, const struct process *process, const json *dump)
+static void print_heading(FILE *out, const struct process *process, const json_t *dump)
 {
     summary_print_name(out, dump);
     fputs(": ", out);
@@ -45,7 +45,7 @@ static void print_heading(FILE *out, const struct process *process, const json *
             label_count(process->sample_count).text, label_plural(process->sample_count));
 }
 
-static void print_flow(FILE *out, const json *dump, const char *key)
+static void print_flow(FILE *out, const json_t *dump, const char *key)
 {
     uint64_t uptime_ms = json_count(dump, "uptime_ms");
     fprintf(out, "  %-10s %15s", key, COUNT(dump, key));
@@ -55,7 +55,7 @@ static void print_flow(FILE *out, const json *dump, const char *key)
     fputc('\n', out);
 }
 
-static void print_totals(FILE *out, const json *dump)
+static void print_totals(FILE *out, const json_t *dump)
 {
     print_flow(out, dump, "retired");
     print_flow(out, dump, "reclaimed");
@@ -73,30 +73,30 @@ static void print_totals(FILE *out, const json *dump)
                 label_short_duration(json_count(dump, "scan_ns_total") / scans).text,
                 label_short_duration(json_count(dump, "scan_ns_max")).text);
     fputc('\n', out);
-    if (json_member(dump, "rounds"))
+    if (json_object_get(dump, "rounds"))
         fprintf(out, "  rounds     %15s  %s signal%s sent\n", COUNT(dump, "rounds"),
                 COUNT(dump, "signals_sent"), label_plural(json_count(dump, "signals_sent")));
 }
 
-void summary_print_notes(FILE *out, const json *dump)
+void summary_print_notes(FILE *out, const json_t *dump)
 {
-    const json *selectors = json_member(dump, "selectors");
-    for (size_t i = 0; i < json_length(selectors); i++) {
-        if (json_count(json_at(selectors, i), "matches"))
+    const json_t *selectors = json_object_get(dump, "selectors");
+    for (size_t i = 0; i < json_array_size(selectors); i++) {
+        if (json_count(json_array_get(selectors, i), "matches"))
             continue;
         fputs("  ! The selector ", out);
-        text_put(out, json_text(json_at(selectors, i), "selector"));
+        text_put(out, json_text(json_array_get(selectors, i), "selector"));
         fputs(" of HP_POOLS never matched.\n", out);
     }
-    const json *notes = json_member(dump, "notes");
-    for (size_t i = 0; i < json_length(notes); i++) {
+    const json_t *notes = json_object_get(dump, "notes");
+    for (size_t i = 0; i < json_array_size(notes); i++) {
         fputs("  ! ", out);
-        text_put(out, json_as_text(json_at(notes, i)));
+        text_put(out, json_as_text(json_array_get(notes, i)));
         fputc('\n', out);
     }
 }
 
-static void print_warnings(FILE *out, const struct process *process, const json *dump)
+static void print_warnings(FILE *out, const struct process *process, const json_t *dump)
 {
     static const struct {
         const char *key;
@@ -121,14 +121,14 @@ static void print_warnings(FILE *out, const struct process *process, const json 
 #define COLUMNS "%15s %15s %11s %10s"
 
 /* `print_rest` fills the columns after the counts, whose headings are `rest`. */
-static void print_table(FILE *out, const char *title, const json *rows, const char *rest,
-                        void (*print_rest)(FILE *out, const json *row))
+static void print_table(FILE *out, const char *title, const json_t *rows, const char *rest,
+                        void (*print_rest)(FILE *out, const json_t *row))
 {
-    if (json_length(rows))
+    if (json_array_size(rows))
         fprintf(out, "\n%s\n" COLUMNS "%s\n", title, "retired", "reclaimed", "pending", "bytes",
                 rest);
-    for (size_t i = 0; i < json_length(rows); i++) {
-        const json *row = json_at(rows, i);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
         fprintf(out, COLUMNS, COUNT(row, "retired"), COUNT(row, "reclaimed"), COUNT(row, "pending"),
                 pending_bytes(row).text);
         print_rest(out, row);
@@ -137,44 +137,44 @@ static void print_table(FILE *out, const char *title, const json *rows, const ch
 }
 
 /* Prints "NAME (DETAIL", for the caller to close. */
-static void print_name_and(FILE *out, const json *row, const char *detail)
+static void print_name_and(FILE *out, const json_t *row, const char *detail)
 {
     text_put(out, json_text(row, "name"));
     fputs(" (", out);
     text_put(out, json_text(row, detail));
 }
 
-static void print_pool(FILE *out, const json *pool)
+static void print_pool(FILE *out, const json_t *pool)
 {
     fputs("  ", out);
     print_name_and(out, pool, "kind");
     fputc(')', out);
 }
 
-static void print_thread_name(FILE *out, const json *thread)
+static void print_thread_name(FILE *out, const json_t *thread)
 {
     fprintf(out, "  %" PRIu64 " ", json_count(thread, "tid"));
     print_name_and(out, thread, "state");
     fputs(json_flag(thread, "read_section") ? ", in a read section)" : ")", out);
 }
 
-static void print_thread(FILE *out, const json *thread)
+static void print_thread(FILE *out, const json_t *thread)
 {
-    fprintf(out, " %7zu", json_length(json_member(thread, "hazards")));
+    fprintf(out, " %7zu", json_array_size(json_object_get(thread, "hazards")));
     print_thread_name(out, thread);
 }
 
-static void print_histogram(FILE *out, const json *histogram)
+static void print_histogram(FILE *out, const json_t *histogram)
 {
     uint64_t most = 0;
-    for (size_t i = 0; i < json_length(histogram); i++)
-        if (json_count(json_at(histogram, i), "blocks") > most)
-            most = json_count(json_at(histogram, i), "blocks");
+    for (size_t i = 0; i < json_array_size(histogram); i++)
+        if (json_count(json_array_get(histogram, i), "blocks") > most)
+            most = json_count(json_array_get(histogram, i), "blocks");
     if (!most)
         return;
     fputs("\nPending blocks by size\n", out);
-    for (size_t i = 0; i < json_length(histogram); i++) {
-        const json *class = json_at(histogram, i);
+    for (size_t i = 0; i < json_array_size(histogram); i++) {
+        const json_t *class = json_array_get(histogram, i);
         double share = (double)json_count(class, "blocks") / (double)most;
         fprintf(out, "  up to %9s %13s  ", BYTES(class, "max_bytes"), COUNT(class, "blocks"));
         for (int column = 0; column < share * BAR_WIDTH; column++)
@@ -183,88 +183,89 @@ static void print_histogram(FILE *out, const json *histogram)
     }
 }
 
-static void print_holder(FILE *out, const json *thread, const struct symbols *symbols)
+static void print_holder(FILE *out, const json_t *thread, const struct symbols *symbols)
 {
     print_thread_name(out, thread);
     fprintf(out, " pins %s block%s\n", COUNT(thread, "pinned"),
             label_plural(json_count(thread, "pinned")));
-    const json *pins = json_member(thread, "pins");
-    for (size_t i = 0; i < json_length(pins) && i < MAX_PINS; i++) {
-        const json *pin = json_at(pins, i);
+    const json_t *pins = json_object_get(thread, "pins");
+    for (size_t i = 0; i < json_array_size(pins) && i < MAX_PINS; i++) {
+        const json_t *pin = json_array_get(pins, i);
         fprintf(out, "    %s through ", COUNT(pin, "blocks"));
         text_put(out, json_text(pin, "via"));
         fputs(*json_text(pin, "address") ? ", from " : "", out);
         text_put(out, json_text(pin, "address"));
         fputc('\n', out);
     }
-    if (json_length(pins) > MAX_PINS)
-        fprintf(out, "    and through %zu more\n", json_length(pins) - MAX_PINS);
-    backtrace_print(out, json_member(thread, "backtrace"), symbols);
+    if (json_array_size(pins) > MAX_PINS)
+        fprintf(out, "    and through %zu more\n", json_array_size(pins) - MAX_PINS);
+    backtrace_print(out, json_object_get(thread, "backtrace"), symbols);
 }
 
-static void print_sites(FILE *out, const json *dump, const char *kind, const char *when,
+static void print_sites(FILE *out, const json_t *dump, const char *kind, const char *when,
                         const struct symbols *symbols)
 {
-    const json *sites = json_member(json_member(dump, "sites"), kind);
-    if (json_length(sites))
+    const json_t *sites = json_object_get(json_object_get(dump, "sites"), kind);
+    if (json_array_size(sites))
         fprintf(out, "\nWhere pending memory was %s, %s (estimated)\n", kind, when);
-    for (size_t i = 0; i < json_length(sites) && i < MAX_SITES; i++) {
-        const json *site = json_at(sites, i);
+    for (size_t i = 0; i < json_array_size(sites) && i < MAX_SITES; i++) {
+        const json_t *site = json_array_get(sites, i);
         fprintf(out, "  %s in %s block%s\n", BYTES(site, "bytes"), COUNT(site, "blocks"),
                 label_plural(json_count(site, "blocks")));
-        backtrace_print(out, json_member(site, "backtrace"), symbols);
+        backtrace_print(out, json_object_get(site, "backtrace"), symbols);
     }
-    if (json_length(sites) > MAX_SITES)
-        fprintf(out, "  and %zu more, which the page (-o) lists\n", json_length(sites) - MAX_SITES);
+    if (json_array_size(sites) > MAX_SITES)
+        fprintf(out, "  and %zu more, which the page (-o) lists\n",
+                json_array_size(sites) - MAX_SITES);
 }
 
-static void print_attribution(FILE *out, const json *dump, const char *when,
+static void print_attribution(FILE *out, const json_t *dump, const char *when,
                               const struct symbols *symbols)
 {
-    const json *threads = json_member(dump, "threads");
+    const json_t *threads = json_object_get(dump, "threads");
     size_t holders = 0;
-    for (size_t i = 0; i < json_length(threads); i++) {
-        if (!json_count(json_at(threads, i), "pinned"))
+    for (size_t i = 0; i < json_array_size(threads); i++) {
+        if (!json_count(json_array_get(threads, i), "pinned"))
             continue;
         if (!holders++)
             fprintf(out, "\nHolders, %s\n", when);
-        print_holder(out, json_at(threads, i), symbols);
+        print_holder(out, json_array_get(threads, i), symbols);
     }
     print_sites(out, dump, "allocated", when, symbols);
     print_sites(out, dump, "freed", when, symbols);
 }
 
-static void print_findings(FILE *out, const json *dump, const struct symbols *symbols)
+static void print_findings(FILE *out, const json_t *dump, const struct symbols *symbols)
 {
-    size_t count = json_length(json_member(dump, "findings"));
+    size_t count = json_array_size(json_object_get(dump, "findings"));
     if (count)
         fprintf(out, "\n%zu finding%s\n", count, label_plural(count));
-    else if (strcmp(json_text(dump, "mode"), "check") == 0 && json_member(dump, "findings"))
+    else if (strcmp(json_text(dump, "mode"), "check") == 0 && json_object_get(dump, "findings"))
         fputs("\nNo findings.\n" SILENCE_IS_NOT_PROOF "\n", out);
     backtrace_print_findings(out, dump, symbols);
 }
 
 static void print_process(FILE *out, const struct process *process, const struct symbols *symbols)
 {
-    json *last = snapshot_parse(&process->last);
+    json_t *last = snapshot_parse(&process->last);
     print_heading(out, process, last);
     print_totals(out, last);
     print_warnings(out, process, last);
-    print_table(out, "Pools", json_member(last, "pools"), "  name (kind)", print_pool);
-    print_table(out, "Threads", json_member(last, "threads"), " hazards  thread", print_thread);
-    print_histogram(out, json_member(last, "size_histogram"));
+    print_table(out, "Pools", json_object_get(last, "pools"), "  name (kind)", print_pool);
+    print_table(out, "Threads", json_object_get(last, "threads"), " hazards  thread", print_thread);
+    print_histogram(out, json_object_get(last, "size_histogram"));
     /* By the last dump, whatever held the most memory has usually let go. */
     if (process->peak.index != process->last.index) {
-        json *peak = snapshot_parse(&process->peak);
+        json_t *peak = snapshot_parse(&process->peak);
         char when[128];
         snprintf(when, sizeof when, "when %s blocks were pending at %s", COUNT(peak, "pending"),
                  label_duration(json_count(peak, "uptime_ms")).text);
         print_attribution(out, peak, when, symbols);
-        json_release(peak);
+        json_decref(peak);
     }
     print_attribution(out, last, "in the last dump", symbols);
     print_findings(out, last, symbols);
-    json_release(last);
+    json_decref(last);
 }
 
 void summary_print(FILE *out, const struct history *history, const struct symbols *symbols)

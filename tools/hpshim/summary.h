@@ -11,9 +11,9 @@
 void summary_print(FILE *out, const struct history *history, const struct symbols *symbols);
 
 /* Prints "PROGRAM, pid N", without a newline. */
-void summary_print_name(FILE *out, const json *dump);
+void summary_print_name(FILE *out, const json_t *dump);
 
 /* Prints the library's notes and the selectors that never matched, a line each. */
-void summary_print_notes(FILE *out, const json *dump);
+void summary_print_notes(FILE *out, const json_t *dump);
 
 #endif

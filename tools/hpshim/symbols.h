@@ -1,18 +1,13 @@
-/* Finds the source lines of a dump's frames with addr2line. */
+/* Finds the source lines of a dump's frames. */
 #ifndef HPSHIM_SYMBOLS_H
 #define HPSHIM_SYMBOLS_H
 
 #include <stddef.h>
 #include <stdint.h>
 
+#include "debuginfo.h"
 #include "history.h"
 #include "json.h"
-
-struct place {
-    char *function; /* "" if unknown */
-    char *file;
-    unsigned long line;
-};
 
 struct symbol {
     char *module;
@@ -30,11 +25,11 @@ struct symbols {
 /* Remembers the frames of a dump that have no line yet. */
 void symbols_collect(struct symbols *symbols, const struct snapshot *snapshot);
 
-/* Looks up what was collected, with one addr2line for each module. Complains if it is missing. */
+/* Looks up what was collected, in the files that are at the modules' paths now. */
 void symbols_resolve(struct symbols *symbols);
 
-/* Returns NULL unless addr2line knew the line of `frame`. */
-const struct symbol *symbols_find(const struct symbols *symbols, const json *frame);
+/* Returns NULL unless the line of `frame` is known. */
+const struct symbol *symbols_find(const struct symbols *symbols, const json_t *frame);
 
 void symbols_release(struct symbols *symbols);
 

@@ -30,7 +30,7 @@ const bytesColumn = ["Bytes", "number", pendingBytes];
 const symbolKey = (frame) =>
   `${text(frame.module)}+${Number.parseInt(text(frame.offset), 16)}`;
 
-// One frame for each inlined call that addr2line knows of.
+// One frame for each inlined call that the debug information shows.
 function expandFrames(backtrace, symbols) {
   return objects(backtrace).flatMap((frame) => {
     const places = symbols.get(symbolKey(frame)) ?? [];
