@@ -1,9 +1,6 @@
 /* The functions of hp.h. Each goes through the process's one core, which may be another copy's. */
-#include <errno.h>
-
 #include "core.h"
-#include "message.h"
-#include "retire.h"
+#include "sys/message.h"
 
 static const uint64_t stopped_clock;
 

@@ -1,36 +1,31 @@
 /* Starts the core and lists its entry points. */
 #include "core.h"
 
-#include <errno.h>
-#include <string.h>
+#include "reclaim/counters.h"
+#include "reclaim/fence.h"
+#include "reclaim/guards.h"
+#include "reclaim/hazards.h"
+#include "reclaim/list.h"
+#include "reclaim/reclaim.h"
+#include "reclaim/synchronize.h"
+#include "stats/dump.h"
 
-#include "dump.h"
-#include "fence.h"
-#include "hazards.h"
-#include "os.h"
-#include "retire.h"
-#include "scan.h"
-#include "stats.h"
-
-const struct hp_host *hp_host;
-uint64_t hp_started_at;
+static const struct hp_host *embedder;
 
 void hp_core_start(const struct hp_host *host)
 {
-    hp_host = host;
-    hp_started_at = hp_os_now();
-    hp_dump_start();
+    embedder = host;
+    hp_dump_start(host->dump);
     hp_fence_start();
-    hp_thread_start_registry();
-    hp_retire_start();
+    hp_thread_start_registry(host->threads);
+    hp_retire_start(host->size_of);
 }
 
 void hp_core_after_fork(void)
 {
-    hp_started_at = hp_os_now();
     hp_thread_after_fork();
-    HP_FOR_EACH_QUEUE (queue)
-        HP_FOR_EACH_LIST (list, queue)
+    HP_FOR_EACH_DOMAIN (domain)
+        HP_FOR_EACH_LIST (list, domain)
             hp_list_after_fork(list);
     hp_stats_after_fork();
     hp_wait_after_fork();
@@ -59,7 +54,7 @@ static hp_guard *acquire_guard(void)
 
 static size_t reclaim(void)
 {
-    return hp_reclaim_queues(HP_REACH_ALL);
+    return hp_reclaim_domains(HP_REACH_ALL);
 }
 
 static void stats_get(hp_stats *stats, size_t size)
@@ -82,7 +77,7 @@ static int stats_write(int fd, hp_stats_format format)
 
 static bool shim_active(void)
 {
-    return hp_host->is_active && hp_host->is_active();
+    return embedder->is_active && embedder->is_active();
 }
 
 const struct hp_core hp_own_core = {

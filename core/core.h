@@ -2,32 +2,17 @@
 #ifndef HP_CORE_H
 #define HP_CORE_H
 
-#include "thread.h"
+#include "reclaim/registry.h"
+#include "reclaim/retire.h"
+#include "stats/dump_contents.h"
 
-struct hp_pins;
-struct hp_report;
-
-/* The library that embeds the core. Any function may be NULL. */
+/* What the shim adds to the core. */
 struct hp_host {
-    size_t thread_size; /* of a record that begins with struct hp_thread */
-    void (*thread_claimed)(struct hp_thread *thread);
-    uint64_t (*thread_entered)(struct hp_thread *self); /* returns signals that must be open */
-    void (*thread_exiting)(struct hp_thread *self);     /* may be called more than once */
-    /* The size of a block that the host has allocated, or 0. Set if the host replaces free(). */
-    size_t (*size_of)(const void *block);
+    struct hp_thread_hooks threads;
+    const struct hp_dump_hooks *dump;
+    hp_size_of *size_of;
     bool (*is_active)(void);
-    void (*prepare_dump)(void); /* outside any signal handler; a dump may come without it */
-    /* These may run in a signal handler. */
-    bool (*wants_dump)(void);
-    void (*add_pins)(const struct hp_thread *thread, struct hp_pins *pins);
-    const char *(*thread_state)(const struct hp_thread *thread); /* of a running thread */
-    void (*report_totals)(struct hp_report *report);             /* before the threads */
-    void (*report_thread)(struct hp_report *report, struct hp_thread *thread, bool pins);
-    void (*report_details)(struct hp_report *report);
 };
-
-extern HP_HIDDEN const struct hp_host *hp_host;
-extern HP_HIDDEN uint64_t hp_started_at; /* hp_os_now() */
 
 /* Called once, before anything else but hp_options_load. It does not allocate. */
 void hp_core_start(const struct hp_host *host);

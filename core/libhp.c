@@ -4,12 +4,12 @@
 #include <pthread.h>
 
 #include "core.h"
-#include "dump.h"
-#include "dying.h"
-#include "live.h"
-#include "loader.h"
-#include "message.h"
-#include "options.h"
+#include "options/options.h"
+#include "stats/dump.h"
+#include "stats/dump_thread.h"
+#include "stats/fatal_signal.h"
+#include "sys/loader.h"
+#include "sys/message.h"
 
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static const struct hp_core *chosen;
@@ -17,12 +17,12 @@ static const struct hp_core *chosen;
 static void in_child(void)
 {
     hp_core_after_fork();
-    hp_live_start();
+    hp_dump_thread_start();
 }
 
 static void start(void)
 {
-    static const struct hp_host host = {.thread_size = sizeof(struct hp_thread)};
+    static const struct hp_host host = {.threads.size = sizeof(struct hp_thread)};
     const struct hp_core *(*offer)(void) =
         (const struct hp_core *(*)(void))(uintptr_t)dlsym(RTLD_DEFAULT, "hp_abi_offer_core");
     if (offer) {
@@ -49,12 +49,12 @@ static void on_signal(int number, siginfo_t *info, void *context)
 {
     struct hp_sigaction action;
     if (number == hp_options.stats_signal)
-        hp_live_request();
+        hp_dump_thread_request();
     else if (hp_os_get_action(number, &action) && action.handler == on_signal &&
              action.flags & SA_SIGINFO)
-        hp_dying_dump(number, info, context);
+        hp_fatal_signal_dump(number, info, context);
     else /* the program has put this back with signal(), or calls it itself */
-        hp_dying_dump(number, NULL, NULL);
+        hp_fatal_signal_dump(number, NULL, NULL);
 }
 
 /* A handler that the program has, or installs later, takes the place of this one. */
@@ -62,7 +62,8 @@ static void swap_handlers(hp_handler from, hp_handler to)
 {
     struct hp_sigaction action;
     for (int number = 1; number < NSIG; number++)
-        if (hp_dying_wants(number) && hp_os_get_action(number, &action) && action.handler == from)
+        if (hp_fatal_signal_wants(number) && hp_os_get_action(number, &action) &&
+            action.handler == from)
             hp_os_set_action(number, (struct hp_sigaction){.handler = to,
                                                            .flags = HP_HANDLER_FLAGS,
                                                            .mask = UINT64_MAX});
@@ -74,7 +75,7 @@ __attribute__((constructor)) static void load(void)
     if (hp_core_find() != &hp_own_core)
         return;
     swap_handlers(NULL, on_signal);
-    hp_live_start();
+    hp_dump_thread_start();
 }
 
 /* libhp.so is never unmapped, but a plugin that holds libhp.a may be. */
@@ -82,7 +83,7 @@ __attribute__((destructor)) static void unload(void)
 {
     if (chosen != &hp_own_core)
         return;
-    hp_live_stop();
+    hp_dump_thread_stop();
     hp_dump_last("exit", 0);
     swap_handlers(on_signal, NULL);
     hp_thread_stop_registry();

@@ -2,8 +2,7 @@
 
 # Another static copy of libhp. The remaining arguments are flags, for it and for its users.
 function(hp_add_core_copy target)
-    file(GLOB sources CONFIGURE_DEPENDS ${hpshim_SOURCE_DIR}/core/*.c)
-    add_library(${target} STATIC ${sources})
+    add_library(${target} STATIC $<TARGET_PROPERTY:hp-core,SOURCES> ${hpshim_SOURCE_DIR}/core/libhp.c)
     hp_library_options(${target})
     target_compile_options(${target} PUBLIC ${ARGN})
     target_link_options(${target} PUBLIC ${ARGN})
@@ -28,6 +27,7 @@ endfunction()
 function(hp_add_shim_test_program target)
     hp_add_test_program(${target} hp-static ${ARGN} $<TARGET_OBJECTS:hpshim>)
     add_dependencies(${target} hpshim)
+    target_include_directories(${target} PRIVATE ${hpshim_SOURCE_DIR}/shim)
     target_compile_options(${target} PRIVATE -fno-builtin)
     target_link_libraries(${target} PRIVATE c ${MIMALLOC_LIBRARY})
 endfunction()

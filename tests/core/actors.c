@@ -6,7 +6,7 @@
 #include <time.h>
 
 #include "../check.h"
-#include "os.h"
+#include "sys/os.h"
 
 static void *act(void *argument)
 {

@@ -1,7 +1,7 @@
 /* Readers and writers that race over one pointer. A node's field is plain, so ThreadSanitizer
  * checks that each read is ordered before the node's release. */
-#include "os.h"
 #include "support.h"
+#include "sys/os.h"
 
 enum { ALIVE = 0x11fe };
 

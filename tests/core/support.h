@@ -5,9 +5,9 @@
 #include "../check.h"
 #include "../statistics.h"
 #include "actors.h"
-#include "base.h"
 #include "blocks.h"
 #include "scenes.h"
+#include "sys/base.h"
 
 /* Races readers of every kind against two writers. Stops the program if a reader finds its block
  * released, or a block is lost. `midway` may be NULL. */

@@ -5,7 +5,7 @@
 #include <sys/syscall.h>
 
 #include "../deny.h"
-#include "fence.h"
+#include "reclaim/fence.h"
 #include "support.h"
 
 static void deny_membarrier(void)

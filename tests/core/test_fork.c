@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "../children.h"
-#include "fence.h"
+#include "reclaim/fence.h"
 #include "support.h"
 
 enum { MINE, THEIRS, THEIR_LIST, BLOCKS };

@@ -1,7 +1,8 @@
 /* Slots, guards and tags, and blocks that move between them. */
-#include "fence.h"
-#include "hazards.h"
-#include "scan.h"
+#include "reclaim/fence.h"
+#include "reclaim/guards.h"
+#include "reclaim/hazards.h"
+#include "reclaim/reclaim.h"
 #include "support.h"
 
 TEST(each_slot_protects_until_it_is_cleared)

@@ -3,7 +3,7 @@
 #include <signal.h>
 #include <string.h>
 
-#include "options.h"
+#include "options/options.h"
 #include "support.h"
 
 HP_DEFAULT_OPTIONS(" HP_TRACE = 77 ;; HP_SAMPLE=5k;");

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "scan.h"
+#include "reclaim/scan.h"
 #include "support.h"
 
 static void ignore(void *block)
@@ -94,7 +94,7 @@ ISOLATED_TEST(batches_end_at_a_number_of_bytes, NULL)
     }
     for (size_t i = 0; i < COUNT; i++)
         hp_retire(malloc(SIZE), free);
-    CHECK(stats().peak_pending <= hp_batch_blocks() * HP_MIN_CHARGE / SIZE);
+    CHECK(stats().peak_pending <= hp_batch_blocks() * HP_MIN_WEIGHT / SIZE);
     hp_retire_sized(&blocks[COUNT], SIZE_MAX, release);
     CHECK(stats().pending == 0);
 }

@@ -1,9 +1,9 @@
 /* Threads that go idle, exit, or come in great numbers. */
 #include <limits.h>
 
-#include "list.h"
-#include "sanitizer.h"
+#include "reclaim/list.h"
 #include "support.h"
+#include "sys/sanitizer.h"
 
 static void retire_batches(size_t batches)
 {

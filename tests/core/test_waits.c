@@ -2,9 +2,9 @@
 #include <signal.h>
 #include <sys/mman.h>
 
-#include "list.h"
-#include "os.h"
+#include "reclaim/list.h"
 #include "support.h"
+#include "sys/os.h"
 
 /* A call that must block is given this long to fail to. */
 enum { A_WHILE = 30, FOR_EVER = 60000 };

@@ -3,9 +3,10 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
-#include "../../shim/foreign.h"
-#include "../../shim/shim.h"
 #include "inject.h"
+#include "interpose/start.h"
+#include "libc/next_allocator.h"
+#include "sys/arch.h"
 
 /* These are called thousands of times to the same end, so only calls 1, 16, 256... take a turn. */
 static bool fails(atomic_ulong *calls)

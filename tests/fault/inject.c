@@ -4,7 +4,7 @@
 #include <signal.h>
 #include <string.h>
 
-#include "os.h"
+#include "sys/os.h"
 
 #define INJECTED "!"
 #define NO_RECORD "hpshim: out of memory for a thread's hazard slots; it cannot read safely\n"

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "inject.h"
-#include "list.h"
+#include "reclaim/list.h"
 
 /* Once memory is back, every block has been released once, or is counted as leaked. */
 static void expect_accounts(const struct block *blocks, size_t count)

@@ -11,7 +11,7 @@
 
 #include "hp_pool.h"
 #include "inject.h"
-#include "options.h"
+#include "options/options.h"
 
 #define CANARY 0x5a
 

@@ -14,93 +14,93 @@ mutation second-load include/hp_inline.h \
     'again = ((void)source, HP_ABI_NUMBER(block));' \
     'mutation.buffered|torture.link' protect WITHOUT_SECOND_LOAD
 
-mutation scanner-fence core/fence.c \
+mutation scanner-fence core/reclaim/fence.c \
     'now == ASYMMETRIC && hp_os_membarrier()' 'now == ASYMMETRIC' \
     'mutation.buffered.membarrier' protect WITHOUT_HEAVY_FENCE
 
-mutation reader-fence core/fence.c \
+mutation reader-fence core/reclaim/fence.c \
     $'hp_fence();\n    if (acknowledge)' 'if (acknowledge)' \
     'mutation.buffered.seq_cst' protect WITHOUT_READER_FENCE
 
-mutation hand-over core/hazards.c \
-    'if (before >= tick)' 'if (before >= tick && false)' \
+mutation hand-over core/reclaim/hazards.c \
+    'if (before >= epoch)' 'if (before >= epoch && false)' \
     'torture.link' protect WITHOUT_REPORT
 
-mutation read-sections core/scan.c \
-    'look->blind || chunk->time >= look->oldest_section' 'look->blind' \
+mutation read-sections core/reclaim/scan.c \
+    'snapshot->blind || chunk->time >= snapshot->oldest_section' 'snapshot->blind' \
     'torture.link'
 
-mutation adoption core/list.c \
+mutation adoption core/reclaim/list.c \
     $'struct hp_list *from)\n{\n    hp_list_drain(own, from);' \
     $'struct hp_list *from)\n{\n    if (hp_thread_life(from->thread) != HP_RUNNING)\n        return;\n    hp_list_drain(own, from);' \
     'torture.link'
 
 # The places where a thread may hold a pointer.
 
-mutation register-scan shim/roots.c \
+mutation register-scan shim/trace/roots.c \
     'hp_trace_span(trace, frame,' '(void)(trace, frame,' \
     'shim/shim-registers busy_rbx xmm_high'
 
-mutation parked-registers shim/park.c \
+mutation parked-registers shim/process/park.c \
     'hp_arch_spill(&registers)' '(uintptr_t)&registers' \
     'shim/shim-registers blocked_rbx blocked_rbp blocked_r12 blocked_r13 blocked_r14 blocked_r15'
 
-mutation stack-scan shim/roots.c \
-    'hp_trace_span(trace, sp, roots->home.high' '(void)(trace, sp, roots->home.high' \
+mutation stack-scan shim/trace/roots.c \
+    'hp_trace_span(trace, sp, mutator->stack.high' '(void)(trace, sp, mutator->stack.high' \
     'torture.auto'
 
-mutation thread-locals shim/roots.c \
+mutation thread-locals shim/trace/roots.c \
     'hp_trace_span(trace, low, low + size' '(void)(trace, low, low + size' \
     'shim/shim-places thread_local_busy'
 
-mutation slots-as-roots shim/roots.c \
-    'hp_hazards_peek(roots->thread' '(void)(roots->thread' \
+mutation slots-as-roots shim/trace/roots.c \
+    'hp_hazards_peek(mutator->thread' '(void)(mutator->thread' \
     'shim/shim-annotated-hpshim slot_holds_back_free'
 
-mutation thread-argument shim/roots.c \
-    '(uintptr_t)atomic_load(&roots->argument)' '0' \
+mutation thread-argument shim/trace/roots.c \
+    '(uintptr_t)atomic_load(&mutator->argument)' '0' \
     'mutation.ordered.held-by-an-unborn-thread'
 
-mutation strangers shim/census.c \
+mutation unregistered-threads shim/process/thread_discovery.c \
     '&& !entry->exempt &&' '&& false &&' \
     'shim/shim-threads cloned_thread'
 
 # The trace.
 
-mutation trace-through-freed shim/trace.c \
+mutation trace-through-freed shim/trace/trace.c \
     'if (may_follow(trace))' 'if (!freed && may_follow(trace))' \
     'shim/shim-chains thousand_freed_links'
 
-mutation held-notes shim/trace.c \
+mutation held-notes shim/trace/trace.c \
     'hp_store(held_entry(' '(void)(held_entry(' \
     'mutation.ordered.two-unfreed'
 
-mutation pins shim/trace.c \
+mutation pins shim/trace/trace.c \
     'block->seen | HP_PINNED' 'block->seen' \
     'torture.auto'
 
 # The rounds.
 
-mutation second-round shim/round.c \
+mutation second-round shim/trace/round.c \
     'passed, round - 1' 'passed, round' \
     'mutation.ordered.two-unfreed'
 
-mutation whole-rounds core/list.c \
-    'atomic_load(list->queue->gate->opened)' 'atomic_load(list->queue->gate->passed) + 1' \
+mutation whole-rounds core/reclaim/list.c \
+    'atomic_load(&list->domain->grace->opened)' 'atomic_load(&list->domain->grace->passed) + 1' \
     'mutation.ordered.freed-in-a-round'
 
-mutation round-after-section core/scan.c \
-    'atomic_load(gate->oldest_section)' 'hp_sections_oldest()' \
+mutation round-after-section core/reclaim/scan.c \
+    'atomic_load(&grace->oldest_section)' 'hp_sections_oldest()' \
     'shim/shim-pools section_hands_over_to_a_slot'
 
-mutation creators-answer shim/create.c \
-    'hp_round_answer(me, NULL)' '(void)me' \
+mutation creators-answer shim/interpose/threads.c \
+    'hp_round_answer(self, NULL)' '(void)self' \
     'mutation.ordered.passed-to-a-new-thread'
 
-mutation fresh-stamp core/scan.c \
+mutation fresh-stamp core/reclaim/scan.c \
     'hp_list_stamp(scan->list, scan->survivors)' '(void)scan' \
     'shim/shim-chains thousand_freed_links'
 
-mutation unpark-for-handlers shim/park.c \
-    'was_parked = unpark(&me->roots)' 'was_parked = false' \
+mutation unpark-for-handlers shim/process/handler.c \
+    'was_parked = hp_unpark(hp_mutator_of(self))' 'was_parked = false' \
     'shim/shim-places handler_inside_blocking_call'

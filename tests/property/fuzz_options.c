@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "../check.h"
-#include "options.h"
-#include "parse.h"
+#include "options/options.h"
+#include "options/parse.h"
 
 static bool is_signal_or_none(int number)
 {

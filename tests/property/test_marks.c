@@ -1,7 +1,7 @@
 /* The heap's side table against a list of blocks. The table never touches a block, so these are
  * mere addresses. They come and go in one place, which leaves stale sizes and index entries. */
-#include "../../shim/marks.h"
 #include "dice.h"
+#include "heap/marks.h"
 #include "support.h"
 
 enum { BLOCKS = 200, STEPS = 40000, PROBES = 8 };

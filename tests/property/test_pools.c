@@ -2,8 +2,9 @@
  * their records and marks are used again, while blocks are looked up, protected and freed. */
 #include <errno.h>
 
-#include "../../shim/pool.h"
 #include "dice.h"
+#include "heap/block.h"
+#include "hp_pool.h"
 #include "support.h"
 
 /* The model knows of no hazard but slots. */

@@ -2,10 +2,10 @@
 #include <string.h>
 
 #include "dice.h"
-#include "map.h"
-#include "os.h"
-#include "set.h"
 #include "support.h"
+#include "sys/os.h"
+#include "sys/set.h"
+#include "sys/side_table.h"
 
 enum { UNIVERSE = 4096 };
 
@@ -51,10 +51,10 @@ TEST(no_key_comes_back_when_the_eras_wrap)
     }
 }
 
-static hp_mark *mark_of(struct hp_map *map, uintptr_t granule)
+static hp_mark *mark_of(struct hp_side_table *map, uintptr_t granule)
 {
     uintptr_t address = granule * HP_GRANULE + roll(HP_GRANULE);
-    return hp_map_ensure(map, address, 0) + hp_map_index(address);
+    return hp_side_table_ensure(map, address, 0) + hp_side_table_index(address);
 }
 
 /* The granules lie on both sides of the borders between regions, and at the very ends. */
@@ -63,11 +63,11 @@ TEST(the_side_table_has_one_mark_for_each_granule)
     enum { BORDERS = 16, SPAN = UNIVERSE / BORDERS };
     static uintptr_t granules[UNIVERSE];
     static uint8_t model[UNIVERSE];
-    struct hp_map *map = hp_os_map(sizeof *map);
+    struct hp_side_table *map = hp_os_map(sizeof *map);
     dice_start();
     for (size_t border = 0; border < BORDERS; border++) {
         size_t region = border * (HP_REGIONS / BORDERS) + (border ? roll(1000) : 0);
-        assert_null(hp_map_region(map, region * HP_REGION_BYTES));
+        assert_null(hp_side_table_region(map, region * HP_REGION_BYTES));
         for (size_t i = 0; i < SPAN; i++)
             granules[border * SPAN + i] =
                 (region * HP_REGION_MARKS + i - SPAN / 2) % (HP_REGIONS * HP_REGION_MARKS);

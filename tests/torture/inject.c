@@ -4,7 +4,7 @@
 #include <time.h>
 
 #include "../random.h"
-#include "arch.h"
+#include "sys/arch.h"
 
 static uint64_t seed;
 static unsigned rarity; /* one point in this many delays; none does before the constructor */

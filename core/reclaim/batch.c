@@ -1,0 +1,156 @@
+/* The policy of batches: when a list is drained, scanned and adopted. */
+#include "batch.h"
+
+#include "hazards.h"
+#include "scan.h"
+#include "sys/os.h"
+
+/* The ring is drained when it has less room than this. */
+#define LEAST_SPACE (HP_CHUNK_ENTRIES / 4)
+/* A poll comes with this much room left, for a callback that retires before any can be made. */
+#define RESERVE 1
+
+/* What the last scan left counts towards the next batch, which keeps a list within R. If it left
+ * more, as beside a stalled read section, batches grow so that the scans stay O(1) amortised. */
+static void begin_batch(struct hp_list *list)
+{
+    size_t batch = hp_batch_weight(list->domain);
+    size_t left = hp_less(hp_load(&list->stored), list->unswept) * HP_MIN_WEIGHT;
+    size_t counted = list->domain->grace ? 0 : hp_min(left, batch);
+    list->batch_left = (ptrdiff_t)hp_max(batch - counted, left / 8);
+}
+
+static size_t ring_space(const struct hp_list *list)
+{
+    return HP_CHUNK_ENTRIES - (hp_load(&list->tail) - hp_acquire(&list->head));
+}
+
+/* With no chunk to be had, a scan may set one free. Failing that the oldest entries are leaked. */
+HP_COLD static void make_space(struct hp_list *list)
+{
+    if (list->domain->grace && !list->scanning)
+        list->domain->grace->wait(list->thread, NULL);
+    if (ring_space(list))
+        hp_list_scan(list);
+    if (hp_list_drain(list, list))
+        return;
+    for (uint64_t head; head = hp_acquire(&list->head), ring_space(list) <= RESERVE;)
+        if (atomic_compare_exchange_strong(&list->head, &head, head + 1))
+            hp_count(&list->dropped, 1);
+}
+
+static void settle_budget(struct hp_list *list)
+{
+    list->batch_left -= list->granted - list->budget;
+    list->granted = list->budget;
+}
+
+/* No entry is weighted less than HP_MIN_WEIGHT, so the budget ends before the ring is full. */
+static void grant_budget(struct hp_list *list)
+{
+    settle_budget(list);
+    size_t budget = hp_less(ring_space(list), RESERVE) * HP_MIN_WEIGHT;
+    if (list->batch_left > 0)
+        budget = hp_min(budget, (size_t)list->batch_left);
+    list->granted = list->budget = (ptrdiff_t)budget;
+}
+
+/* A list is idle if it has stood still for a whole batch of the caller's. One that waits for a
+ * grace period is left a while to a thread that may only be waiting for its turn: it will want the
+ * blocks back, and the adopter could release them no sooner. */
+static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now,
+                    hp_is_blocked *is_blocked)
+{
+    enum { LONGEST_TURN = 50 * HP_MS };
+    if (hp_thread_life(list->thread) != HP_RUNNING)
+        return true;
+    if (hp_load(&list->seen_at) > last_survey)
+        return false;
+    uint64_t tail = hp_load(&list->tail);
+    if (tail == hp_load(&list->seen_tail))
+        return !is_blocked || is_blocked(list->thread) ||
+               hp_os_now() - hp_load(&list->since) > LONGEST_TURN;
+    hp_store(&list->seen_tail, tail);
+    hp_store(&list->seen_at, now);
+    return false;
+}
+
+bool hp_batch_adopt_idle(struct hp_list *own, hp_is_blocked *is_blocked)
+{
+    uint64_t now = hp_clock_read();
+    size_t room = hp_less(hp_batch_blocks(), own->kept), adopted = 0;
+    HP_FOR_EACH_LIST (list, own->domain) {
+        size_t pending = list == own ? 0 : hp_list_pending(list);
+        if (pending && (!adopted || adopted + pending <= room) &&
+            is_idle(list, own->surveyed_at, now, is_blocked)) {
+            /* The bound allows a thread one batch. */
+            if (own->unswept && !own->domain->grace)
+                hp_list_scan(own);
+            hp_list_adopt(own, list);
+            adopted += pending;
+        }
+    }
+    own->surveyed_at = now;
+    return adopted != 0;
+}
+
+static void empty_ring(struct hp_list *list)
+{
+    if (!hp_load(&list->since))
+        hp_store(&list->since, hp_os_now());
+    settle_budget(list);
+    if (ring_space(list) < LEAST_SPACE && !hp_list_drain(list, list) && ring_space(list) <= RESERVE)
+        make_space(list);
+}
+
+static bool end_if_full(struct hp_list *list)
+{
+    bool full = list->batch_left <= 0 && hp_list_may_scan(list);
+    if (full) {
+        hp_list_drain(list, list);
+        begin_batch(list);
+    }
+    grant_budget(list);
+    return full;
+}
+
+bool hp_batch_advance(struct hp_list *list)
+{
+    empty_ring(list);
+    return end_if_full(list);
+}
+
+/* Goes on with a scan that is under way, and begins one if the batch is full. */
+static bool scan_step(struct hp_list *list)
+{
+    if (list->unswept) {
+        size_t kept = list->kept;
+        hp_list_continue_scan(list);
+        list->batch_left -= (ptrdiff_t)((list->kept - kept) * HP_MIN_WEIGHT);
+    }
+    if (!end_if_full(list))
+        return false;
+    ptrdiff_t before = list->batch_left;
+    hp_list_begin_scan(list);
+    if (hp_batch_adopt_idle(list, NULL))
+        hp_list_scan(list);
+    /* Whatever callbacks have retired meanwhile belongs to the new batch. */
+    settle_budget(list);
+    ptrdiff_t spent = before - list->batch_left;
+    begin_batch(list);
+    list->batch_left -= spent;
+    return true;
+}
+
+void hp_batch_poll(struct hp_list *list)
+{
+    int saved_errno = errno;
+    empty_ring(list);
+    /* Callbacks that retire only fill the list; the outermost call goes on scanning. */
+    size_t requeued = list->requeued;
+    if (hp_list_may_scan(list))
+        while (scan_step(list) && list->batch_left <= 0 && list->requeued == requeued)
+            ;
+    grant_budget(list);
+    errno = saved_errno;
+}

@@ -1,0 +1,21 @@
+/* Batches: what the owner of a retire list does when hp_list_append asks for a poll. */
+#ifndef HP_BATCH_H
+#define HP_BATCH_H
+
+#include "list.h"
+
+/* Makes space in the ring, and scans if a batch has ended. Leaves errno alone. */
+void hp_batch_poll(struct hp_list *list);
+
+/* The same in a domain with grace periods, where the caller scans. Returns whether a batch has
+ * ended. */
+bool hp_batch_advance(struct hp_list *list);
+
+/* Whether a thread is known to be blocked, and not just waiting for a processor. */
+typedef bool hp_is_blocked(const struct hp_thread *thread);
+
+/* Adopts about a batch from threads that have exited, or have retired nothing since the last
+ * call. Returns whether there was any. `is_blocked` may be NULL. */
+bool hp_batch_adopt_idle(struct hp_list *own, hp_is_blocked *is_blocked);
+
+#endif

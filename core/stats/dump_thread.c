@@ -1,0 +1,117 @@
+/* The thread that dumps from a running program. It takes no lock and does not allocate, so it goes
+ * on while the program is wedged.
+ *
+ * It has a table of descriptors of its own: in the program's it would take numbers that the program
+ * counts on getting, or replaces with dup2. Exit handlers run in the last thread and need the
+ * program's table, so a second thread does nothing but outlive it. */
+#include "dump_thread.h"
+
+#include <pthread.h>
+#include <semaphore.h>
+#include <sys/prctl.h>
+#include <time.h>
+
+#include "dump.h"
+#include "options/options.h"
+#include "sys/message.h"
+#include "sys/os.h"
+
+/* How often the thread looks whether it is the last. */
+#define LONGEST_SLEEP (250 * HP_MS)
+
+static sem_t wake;
+static atomic_bool requested, stopping;
+static pthread_t writer, keeper;
+static _Atomic pid_t process; /* that the thread runs in */
+
+/* A process whose main thread has called pthread_exit ends with its last thread. */
+static bool is_last_thread(void)
+{
+    struct hp_task first;
+    return hp_os_task_count() == 3 && hp_os_task(hp_os_pid(), &first) && first.zombie;
+}
+
+static void dump(const char *reason)
+{
+    hp_dump_prepare();
+    hp_dump(reason, 0);
+}
+
+static void *run(void *unused)
+{
+    uint64_t interval = hp_options.stats_interval;
+    uint64_t due = interval ? hp_os_now() + interval : UINT64_MAX;
+    prctl(PR_SET_NAME, "hpshim-stats");
+    if (hp_self)
+        hp_self->internal = true;
+    hp_os_leave_descriptors(hp_dump_descriptor());
+    while (!is_last_thread()) {
+        struct timespec until = hp_os_timespec(hp_min(due, hp_os_now() + LONGEST_SLEEP));
+        sem_clockwait(&wake, CLOCK_MONOTONIC, &until);
+        if (atomic_exchange(&requested, false))
+            dump("signal");
+        if (atomic_load(&stopping))
+            break;
+        if (hp_os_now() >= due) {
+            dump("interval");
+            due = hp_max(due + interval, hp_os_now() + interval / 2);
+        }
+    }
+    return unused;
+}
+
+static void *outlive(void *unused)
+{
+    prctl(PR_SET_NAME, "hpshim-exit");
+    pthread_join(writer, NULL);
+    return unused;
+}
+
+static int start_threads(void)
+{
+    int error = pthread_create(&writer, NULL, run, NULL);
+    if (!error && (error = pthread_create(&keeper, NULL, outlive, NULL))) {
+        atomic_store(&stopping, true);
+        sem_post(&wake);
+        pthread_join(writer, NULL);
+    }
+    return error;
+}
+
+void hp_dump_thread_start(void)
+{
+    if (!hp_options.stats_interval && !hp_options.stats_signal)
+        return;
+    /* The thread takes glibc's two signals and the one for dumps, and none of the program's. */
+    uint64_t taken =
+        HP_GLIBC_SIGNALS | (hp_options.stats_signal ? HP_SIGNAL_BIT(hp_options.stats_signal) : 0);
+    sem_init(&wake, 0, 0);
+    hp_store(&stopping, false);
+    uint64_t mask = hp_os_sigmask(SIG_SETMASK, ~taken);
+    int error = start_threads();
+    hp_os_sigmask(SIG_SETMASK, mask);
+    atomic_store(&process, error ? 0 : hp_os_pid());
+    if (error)
+        hp_warn("HP_STATS_INTERVAL, HP_STATS_SIGNAL: cannot start the thread that dumps: %s",
+                strerrordesc_np(error));
+}
+
+void hp_dump_thread_stop(void)
+{
+    if (!atomic_load(&process) || atomic_load(&process) != hp_os_pid() ||
+        pthread_equal(keeper, pthread_self()) || atomic_exchange(&stopping, true))
+        return;
+    sem_post(&wake);
+    /* It may be writing to a pipe that nobody reads. */
+    struct timespec until = hp_os_timespec(hp_os_wall_time() + 2 * HP_SECOND);
+    pthread_timedjoin_np(keeper, NULL, &until);
+}
+
+void hp_dump_thread_request(void)
+{
+    int saved_errno = errno;
+    atomic_store(&requested, true);
+    if (atomic_load(&process))
+        sem_post(&wake);
+    errno = saved_errno;
+}

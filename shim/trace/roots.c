@@ -1,0 +1,177 @@
+/* Finds a thread's stacks, registers and thread-local variables. Runs in signal handlers. */
+#include "roots.h"
+
+#include <dlfcn.h>
+
+#include "heap/block.h"
+#include "heap/pool.h"
+#include "reclaim/hazards.h"
+#include "sys/message.h"
+
+/* How much is read of a stack that nobody has described. */
+#define UNKNOWN_STACK HP_MIB
+/* Written once, at start. */
+static size_t tls_size, descriptor_size;
+static const uintptr_t *first_vector; /* the loader's own, which is never freed */
+
+void hp_roots_start(void)
+{
+    /* glibc offers these two to debuggers and sanitizers. */
+    void (*get_tls)(size_t *, size_t *) =
+        (void (*)(size_t *, size_t *))dlsym(RTLD_DEFAULT, "_dl_get_tls_static_info");
+    const uint32_t *descriptor = dlsym(RTLD_DEFAULT, "_thread_db_sizeof_pthread");
+    if (!get_tls || !descriptor)
+        hp_refuse("this libc does not say where thread-local variables are; use HP_MODE=explicit");
+    size_t alignment;
+    get_tls(&tls_size, &alignment);
+    descriptor_size = *descriptor;
+    if (hp_os_tid() == hp_os_pid())
+        first_vector = hp_arch_dtv(hp_arch_thread_pointer());
+}
+
+/* Extends what is known of the own stack down to `goal`, or to its end. Reading below the main
+ * stack would make it grow, so a page must be mapped before it is tried. */
+static void verify_stack(struct hp_mutator *mutator, uintptr_t goal)
+{
+    while (mutator->stack_verified > goal) {
+        uintptr_t page = (mutator->stack_verified - 1) & ~(HP_PAGE - 1);
+        if (!hp_os_mapped(page) || !hp_os_readable(page))
+            return;
+        mutator->stack_verified = page;
+    }
+}
+
+static bool is_on_own_stack(struct hp_mutator *mutator, uintptr_t sp)
+{
+    if (!hp_bounds_hold(mutator->stack, sp))
+        return false;
+    verify_stack(mutator, sp);
+    return sp >= mutator->stack_verified;
+}
+
+static void add_stacks(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp)
+{
+    struct hp_range range;
+    struct hp_block block;
+    /* The first two may be arrays on the own stack, with live frames below them. */
+    if (hp_bounds_hold(mutator->signal_stack, sp)) {
+        hp_trace_span(trace, sp, mutator->signal_stack.high, HP_READABLE, HP_VIA_STACK);
+    } else if (hp_ranges_find(sp, &range)) {
+        hp_trace_span(trace, sp, range.high, HP_MAY_HAVE_GUARDS | range.sparse, HP_VIA_STACK);
+    } else if (is_on_own_stack(mutator, sp)) {
+        hp_trace_span(trace, sp, mutator->stack.high,
+                      (mutator->thread ? HP_READABLE : HP_MAY_VANISH) | mutator->stack_sparse,
+                      HP_VIA_STACK);
+        return;
+    } else if (hp_block_find(sp, &block)) {
+        hp_trace_span(trace, sp, block.start + block.size, HP_MAY_VANISH | hp_block_sparse(&block),
+                      HP_VIA_STACK);
+    } else {
+        hp_trace_span(trace, sp, sp + UNKNOWN_STACK, HP_ENDS_AT_A_HOLE, HP_VIA_STACK);
+    }
+    /* Nothing says where the thread left its own stack, so all of that counts. */
+    verify_stack(mutator, mutator->stack_floor);
+    bool exact = mutator->stack_is_exact && mutator->stack_verified >= mutator->stack.low;
+    hp_trace_span(trace, mutator->stack_verified, mutator->stack.high,
+                  (exact ? HP_MAY_HAVE_GUARDS : HP_MAY_VANISH) | mutator->stack_sparse,
+                  HP_VIA_STACK);
+    hp_roots_add_context(trace, mutator->left_context);
+}
+
+/* The kernel has put every register, vectors too, between the context and the top of the
+ * handler's frame. That is the red zone's upper end, unless the handler has its own stack. */
+static uintptr_t add_signal_frame(struct hp_trace *trace, struct hp_mutator *mutator,
+                                  const ucontext_t *context)
+{
+    uintptr_t frame = (uintptr_t)context, sp = hp_arch_context_sp(context);
+    uintptr_t base = (uintptr_t)context->uc_stack.ss_sp;
+    if (context->uc_stack.ss_size)
+        mutator->signal_stack = (struct hp_bounds){base, base + context->uc_stack.ss_size};
+    bool moved =
+        hp_bounds_hold(mutator->signal_stack, frame) && !hp_bounds_hold(mutator->signal_stack, sp);
+    hp_trace_span(trace, frame, moved ? mutator->signal_stack.high : sp, HP_READABLE,
+                  HP_VIA_REGISTER);
+    if (moved)
+        hp_trace_span(trace, sp - HP_RED_ZONE, sp, HP_MAY_HAVE_GUARDS, HP_VIA_STACK);
+    return sp;
+}
+
+/* Libraries that were loaded later keep theirs in heap blocks, which the vector names. Its entries
+ * have two words, and the one before the first holds their number. glibc frees a vector that the
+ * thread still points to, when it grows and when a detached thread exits. */
+HP_RACY static void add_late_thread_locals(struct hp_trace *trace, const uintptr_t *vector)
+{
+    enum { MOST_ENTRIES = 4096 };
+    struct hp_block block;
+    bool stays = vector == first_vector ||
+                 (hp_marks_find((uintptr_t)vector, &block) && !(block.seen & HP_FREED));
+    uintptr_t entries = 0, count_at = (uintptr_t)(vector - 2);
+    if (stays || (hp_os_copy(&entries, count_at, sizeof entries) < 0 && hp_os_readable(count_at)))
+        entries = vector[-2];
+    hp_trace_span(trace, (uintptr_t)(vector + 2),
+                  (uintptr_t)(vector + 2 + 2 * hp_min(entries, MOST_ENTRIES)),
+                  stays ? HP_READABLE : HP_MAY_VANISH, HP_VIA_TLS);
+}
+
+HP_RACY static void add_thread_locals(struct hp_trace *trace, const struct hp_mutator *mutator)
+{
+    size_t size = tls_size;
+    uintptr_t low = hp_arch_static_tls(mutator->thread_pointer, &size, descriptor_size);
+    /* An unregistered thread may have been cloned with any thread pointer at all. */
+    hp_trace_span(trace, low, low + size, mutator->thread ? HP_READABLE : HP_MAY_VANISH,
+                  HP_VIA_TLS);
+    if (mutator->thread)
+        add_late_thread_locals(trace, hp_arch_dtv(mutator->thread_pointer));
+}
+
+void hp_roots_add_context(struct hp_trace *trace, const ucontext_t *context)
+{
+    if (context)
+        hp_trace_span(trace, (uintptr_t)&context->uc_mcontext,
+                      (uintptr_t)(&context->uc_mcontext + 1), HP_MAY_VANISH, HP_VIA_REGISTER);
+}
+
+static void add_hazard(uintptr_t hazard, size_t number, void *trace)
+{
+    hp_trace_word(trace, hazard, HP_VIA_HAZARD + (uint32_t)number);
+}
+
+void hp_roots_add_hazards(struct hp_trace *trace, const struct hp_mutator *mutator)
+{
+    if (mutator->thread)
+        hp_hazards_peek(mutator->thread, add_hazard, trace);
+    hp_trace_word(trace, (uintptr_t)atomic_load(&mutator->argument), HP_VIA_ARGUMENT);
+}
+
+void hp_roots_add_thread(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
+                         const ucontext_t *context)
+{
+    add_stacks(trace, mutator, context ? add_signal_frame(trace, mutator, context) : sp);
+    add_thread_locals(trace, mutator);
+    /* The kernel holds this one, and writes the frame of the shim's signal there. */
+    struct hp_block block;
+    if (hp_block_find(mutator->signal_stack.low, &block) && block.seen & HP_FREED)
+        hp_trace_word(trace, block.start, HP_VIA_STACK);
+}
+
+bool hp_roots_add_range(struct hp_trace *trace, const struct hp_range *range)
+{
+    struct hp_block block;
+    if (range->implicit && range->in_heap && !hp_block_find(range->low, &block))
+        return false;
+    hp_roots_add_context(trace, range->context);
+    return hp_trace_span(trace, range->low, range->high, HP_MAY_VANISH | range->sparse,
+                         HP_VIA_RANGE) ||
+           trace->failed;
+}
+
+void hp_roots_add_ranges(struct hp_trace *trace, const struct hp_mutator *owner)
+{
+    struct hp_range range = {0};
+    if (!atomic_load(&owner->has_ranges))
+        return;
+    for (uint64_t seen = hp_ranges_version();
+         hp_ranges_next(range.high, owner, &range) && !trace->failed; seen = hp_ranges_version())
+        if (!hp_roots_add_range(trace, &range) && range.implicit)
+            hp_ranges_remove(range.low, &seen);
+}
