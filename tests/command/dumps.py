@@ -34,6 +34,10 @@ def finding(**changes: Any) -> Json:
     } | changes
 
 
+def holder(kind: str, **changes: Any) -> Json:
+    return {"kind": kind, "address": "0x7f00004000"} | changes
+
+
 def dump(uptime_ms: int = 1000, **changes: Any) -> Json:
     return {
         "format": "hpshim-stats", "version": 1, "pid": 100, "program": "server", "reason": "exit",
@@ -44,6 +48,19 @@ def dump(uptime_ms: int = 1000, **changes: Any) -> Json:
         "scan_ns_max": 90_000, "oldest_pending_ms": 12, "size_histogram": [],
         "threads": [thread(100, "main")], "pools": [],
     } | changes
+
+
+def checked(uptime_ms: int = 1000, **changes: Any) -> Json:
+    return dump(uptime_ms, mode="check", findings=[]) | changes
+
+
+def full(**changes: Any) -> Json:
+    return dump(
+        mode="full", pauses=40, pause_ns_total=120_000_000, pause_ns_max=7_500_000, holders=[
+            holder("global", module="/nonexistent/server", offset="0x40", symbol="_ZN4shop4cartE",
+                   blocks=9000),
+            holder("block", size=64, alloc_backtrace=frames("_Z7job_newi", "serve"), blocks=20),
+            holder("mapping", blocks=2), holder("stack", blocks=1)]) | changes
 
 
 def stalled_reader(pinned: int) -> Json:

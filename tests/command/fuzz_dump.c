@@ -49,6 +49,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         /* Small enough that short inputs get thinned. */
         history_finish(&history, 1024);
         symbols_collect(&symbols, &history.first->last);
+        symbols_resolve(&symbols, false);
         check_summary(&history, &symbols);
         check_page(&history, &symbols);
     }

@@ -27,7 +27,7 @@
     shows("#findings", "Unprotected read of a freed block of 16 B seen 41 times");
     shows("#findings", "racy_pop stand_in.c:");
     shows("#findings", "node_free server+0x1200");
-    shows("#verdicts", "line 69 is cut off");
+    shows("#verdicts", "line 71 is cut off");
     equal("slider for one dump", one("#slider").offsetParent, null);
   }
 
@@ -90,12 +90,29 @@
     equal("slot in use", one("#threads td .used").textContent, "3");
   }
 
+  function checkFullMode() {
+    choose(6);
+    shows("#subtitle", "full mode");
+    shows("#tiles", "7.5 ms");
+    shows("#tiles", "40 pauses, 120 ms in all");
+    shows("#holders", "9,000 blocks pinned by the global shop::cart");
+    shows("#holders", "job_new(int) server+0x1200");
+    shows("#holders", "2 blocks pinned by a mapping, at 0x7f00004000");
+    choose(7);
+    shows("#verdicts .bad", "needs `--mode full`: the pointer was kept in the global <\/script>");
+    shows("#findings", "seen 82 times");
+    shows("#findings", "the pointer was in the global <\/script>");
+    equal("merged findings", all("#findings article").length, 2);
+    equal("images", document.images.length, 0);
+  }
+
   try {
     checkFindings();
     checkStall();
     await checkReplay();
     checkOddDumps();
     checkRealDumps();
+    checkFullMode();
   } catch (error) {
     failures.push(error.stack);
   }

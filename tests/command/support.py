@@ -7,13 +7,14 @@ import subprocess
 from pathlib import Path
 from typing import Any, Union
 
-from dumps import Json
+from dumps import Json, lines
 from scratch import ScratchTest
 
 HERE = Path(__file__).parent
 HPSHIM = os.environ["HPSHIM"]
 MARKER = os.environ["MARKER"]
 SKIPPED = 77
+WRITE = 'test "$HP_MODE" = check && cat dumps >>"$HP_STATS"'
 
 Argument = Union[str, Path]
 Result = subprocess.CompletedProcess[str]
@@ -42,6 +43,14 @@ class CommandTest(ScratchTest):
 
     def report(self, content: bytes, *options: str, status: int = 0) -> Result:
         return self.hpshim("report", self.write("run.jsonl", content).name, *options, status=status)
+
+    def check(self, dumps: list[Json], *options: str, then: str = ":", status: int = 0) -> Result:
+        """Runs hpshim check on a script that writes `dumps` in the shim's place."""
+        self.write("dumps", lines(dumps))
+        result = self.hpshim("check", "--library", MARKER, *options, "--", "/bin/sh", "-c",
+                             f"{WRITE}; {then}", status=status)
+        self.assertEqual(list(self.directory.glob("hpshim-check-*")), [])
+        return result
 
     def page_data(self, content: bytes) -> Any:
         page = self.report(content, "-o", "-").stdout

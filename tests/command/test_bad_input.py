@@ -4,8 +4,9 @@ import gzip
 import json
 import unittest
 from pathlib import Path
+from string import ascii_uppercase, digits
 
-from dumps import dump, line, lines, run, thread
+from dumps import checked, dump, full, holder, line, lines, run, thread
 from support import HPSHIM, CommandTest
 
 DUMPS = list(run(3, range(2, 3)))
@@ -99,6 +100,20 @@ class BadInput(CommandTest):
         text = self.report(line(dump(0, retired=2**64 - 1, scans=0, threads=[1, None, {"name": 5}],
                                      pools="none", sites=[], findings={}, notes=[7]))).stdout
         self.assertRegex(text, r"retired +18,446,744,073,709,551,615\n")
+
+    def test_mistyped_findings_and_holders(self) -> None:
+        odd = [None, 7, {"kind": 3, "alloc_backtrace": [1]}, holder("global", symbol=[])]
+        findings = [*odd, *({"needs_full": True, "holder": one, "count": 2**64} for one in odd)]
+        content = lines([full(pauses="x", holders=odd), checked(pid=2, findings=findings)])
+        self.assertIn("kept in a place that the dump does not name\n", self.report(content).stdout)
+        self.assertEqual(len(self.page_data(content)["processes"][1]["findings"]), 8)
+
+    def test_symbol_that_would_demangle_to_gigabytes(self) -> None:
+        symbol = "_Z1f1AIiiE" + "".join(f"S_IS{n}_S{n}_E" for n in digits + ascii_uppercase)
+        text = self.report(line(full(holders=[holder("global", symbol=symbol[:20]),
+                                              holder("global", symbol=symbol)]))).stdout
+        self.assertIn("the global f(A<int, int>, A<A<int, int>, A<int, int> >)\n", text)
+        self.assertIn(f"the global {symbol}\n", text)
 
 
 if __name__ == "__main__":

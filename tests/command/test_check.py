@@ -6,26 +6,12 @@ import signal
 import subprocess
 import sys
 import unittest
-from typing import Any
 
-from dumps import Json, dump, finding, lines
-from support import HPSHIM, MARKER, CommandTest, Result, own_backtrace
-
-WRITE = 'test "$HP_MODE" = check && cat dumps >>"$HP_STATS"'
-
-
-def checked(uptime_ms: int = 1000, **changes: Any) -> Json:
-    return dump(uptime_ms, mode="check", findings=[]) | changes
+from dumps import checked, dump, finding, lines
+from support import HPSHIM, MARKER, WRITE, CommandTest, own_backtrace
 
 
 class Check(CommandTest):
-    def check(self, dumps: list[Json], *options: str, then: str = ":", status: int = 0) -> Result:
-        self.write("dumps", lines(dumps))
-        result = self.hpshim("check", "--library", MARKER, *options, "--", "/bin/sh", "-c",
-                             f"{WRITE}; {then}", status=status)
-        self.assertEqual(list(self.directory.glob("hpshim-check-*")), [])
-        return result
-
     def test_silence_is_not_called_proof(self) -> None:
         result = self.check([checked()], then="echo output")
         self.assertIn("no findings in 1 process, with 1,234,567 blocks freed", result.stderr)

@@ -42,7 +42,8 @@ class Lines(CommandTest):
         return subprocess.check_output(list(map(str, command)), cwd=self.directory)
 
     def report_on(self, *modules: str) -> str:
-        return self.report(pinning([self.backtrace[0] | {"module": name} for name in modules])).stdout
+        backtrace = [self.backtrace[0] | {"module": name} for name in modules]
+        return self.report(pinning(backtrace)).stdout
 
     def report_on_build(self, *command: object) -> str:
         self.tool(*command, "-g", "-O1", "-o", "built", "-ldl")

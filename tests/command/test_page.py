@@ -7,7 +7,7 @@ import subprocess
 import sys
 import unittest
 
-from dumps import dump, finding, frames, line, lines, run, thread
+from dumps import checked, dump, finding, frames, full, holder, line, lines, run, thread
 from support import HERE, SKIPPED, CommandTest, own_backtrace
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -26,6 +26,10 @@ class Page(CommandTest):
         ] + [dump(0, pid=500, retired=0, scans="x", threads=[None, {"hazards": 3, "pinned": 1}],
                   sites=None, pools={}, program=None, time_ms=2**63, size_histogram=[[]])] * 2)
         content += (HERE / "version-1.jsonl").read_bytes()
+        content += lines([full(pid=600), checked(pid=700, findings=[
+            finding(needs_full=False),
+            finding(needs_full=True, holder=holder("global", symbol=MARKUP)),
+            finding(needs_full=True, count=1, access_backtrace=frames(), holder=None)])])
         page = self.report(content.replace(b"BAD", b"\xff") + line(dump())[:50], "-o", "-").stdout
         self.assertNotRegex(page.replace("http://www.w3.org/2000/svg", ""), r"https?:|href=|url\(")
 

@@ -4,7 +4,7 @@ import re
 import unittest
 from pathlib import Path
 
-from dumps import START_MS, dump, line, lines, run
+from dumps import START_MS, dump, full, line, lines, run
 from support import HPSHIM, MARKER, CommandTest
 
 
@@ -26,6 +26,19 @@ class Summary(CommandTest):
                                r"    90,000 through slot 2, from 0x7f00002080\n")
         self.assertRegex(text, r"#1 +wait_for_disk")
         self.assertRegex(text, r"was allocated, in the last dump.*\n.*\n +#0 +node_new")
+
+    def test_full_mode(self) -> None:
+        text = self.report(line(full())).stdout
+        self.assertIn("pid 100: full mode", text)
+        self.assertRegex(text, r"pauses +40  3\.0 ms on average, 7\.5 ms at most, 120\.0 ms in all")
+        self.assertIn("Holders, in the last dump\n"
+                      "  9,000 blocks pinned by the global shop::cart\n"
+                      "  20 blocks pinned by a block of 64 B allocated by job_new(int) in ", text)
+        self.assertIn("#1  serve in /nonexistent/server+0x1240\n"
+                      "  2 blocks pinned by a mapping, at 0x7f00004000\n"
+                      "  1 block pinned by a stack, at 0x7f00004000\n", text)
+        self.assertRegex(self.report(line(full(pauses=0))).stdout, r"pauses +0\n")
+        self.assertNotIn("pauses", self.report(line(dump(pauses=0))).stdout)
 
     def test_troubles(self) -> None:
         text = self.report(line(dump(

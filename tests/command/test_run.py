@@ -25,7 +25,7 @@ class RunTest(CommandTest):
 
 class Environment(RunTest):
     def test_options_set_variables(self) -> None:
-        options = {"mode": "explicit", "pools": "size:16-64", "stats": "1", "stats-interval": "2",
+        options = {"mode": "full", "pools": "size:16-64", "stats": "1", "stats-interval": "2",
                    "stats-signal": "USR1", "fence": "seq_cst", "trace": "0", "signal": "40",
                    "sample": "8"}
         found = self.variables("--poison", *(f"--{name}={text}" for name, text in options.items()))

@@ -78,7 +78,8 @@ class Dumps(unittest.TestCase):
 
     def test_findings_open_with_no_word_on_auto(self) -> None:
         text = self.report("check")
-        self.assertRegex(text, r"unprotected read of a freed block of 48 B, seen 1 time\n +#0 +peek")
+        self.assertRegex(text,
+                         r"unprotected read of a freed block of 48 B, seen 1 time\n +#0 +peek")
         self.assertNotRegex(text, "`auto` covered|--mode full")
 
 

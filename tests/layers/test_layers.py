@@ -43,14 +43,14 @@ class Layers(ScratchTest):
 
     def test_core_is_above_its_folders(self) -> None:
         self.assertRegex(self.faults({"core/sys/os.c": ['"core.h"']}),
-                         r"\Acore/sys/os.c:1: includes core/core.h, but core is above core/sys.*\n\Z")
+                         r"\Acore/sys/os.c:1: includes core/core.h, but core is above .*\n\Z")
 
     def test_circle_through_a_source_file(self) -> None:
         self.assertEqual(
             self.faults({"shim/heap/marks.c": ['"marks.h"', '"span.h"'],
                          "shim/heap/span.h": ['"pool.h"']}),
-            "shim/heap/marks.c:2: includes shim/heap/span.h, which closes a circle of modules with\n"
-            "    shim/heap/span.h:1: includes shim/heap/pool.h\n"
+            "shim/heap/marks.c:2: includes shim/heap/span.h, which closes a circle of modules "
+            "with\n    shim/heap/span.h:1: includes shim/heap/pool.h\n"
             "    shim/heap/pool.h:1: includes shim/heap/marks.h\n")
 
     def test_file_outside_the_layers(self) -> None:

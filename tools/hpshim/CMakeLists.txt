@@ -44,8 +44,8 @@ add_custom_command(
     VERBATIM)
 
 # Everything between a file of dumps and a report; the fuzzer links it too.
-add_library(hpshim-dumps STATIC backtrace.c debuginfo.c history.c json.c label.c names.c page.c
-    reader.c summary.c symbols.c "${embedded}")
+add_library(hpshim-dumps STATIC backtrace.c debuginfo.c findings.c history.c holder.c json.c label.c
+    names.c page.c reader.c summary.c symbols.c verdict.c "${embedded}")
 hp_command_options(hpshim-dumps)
 target_include_directories(hpshim-dumps SYSTEM PUBLIC
     ${JANSSON_INCLUDE_DIR} ${LIBDW_INCLUDE_DIR} ${LIBIBERTY_INCLUDE_DIR})

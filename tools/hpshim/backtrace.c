@@ -1,62 +1,92 @@
-/* Prints backtraces, and the findings that consist of them, for a terminal. */
+/* Joins a dump's backtraces with their source lines, and prints them for a terminal. */
 #include "backtrace.h"
 
+#include <fnmatch.h>
 #include <inttypes.h>
 
-#include "label.h"
+#include "names.h"
 #include "text.h"
 
-static void print_frame(FILE *out, size_t depth, const json_t *frame, const struct place *place)
+struct cursor {
+    const json_t *backtrace;
+    const struct symbols *symbols;
+    size_t frame;
+    size_t place;
+};
+
+static bool next_call(struct cursor *at, struct call *call)
 {
-    const char *function =
-        place && *place->function ? place->function : json_text(frame, "function");
-    const char *file = place ? place->file : json_text(frame, "file");
-    uint64_t line = place ? place->line : json_count(frame, "line");
-    fprintf(out, "      #%-2zu ", depth);
-    text_put(out, *function ? function : "??");
-    if (*file && line) {
+    const json_t *frame = json_array_get(at->backtrace, at->frame);
+    if (!frame)
+        return false;
+    *call = (struct call){frame, json_text(frame, "function"), json_text(frame, "file"),
+                          *json_text(frame, "file") ? json_count(frame, "line") : 0, false};
+    const struct symbol *symbol = symbols_find(at->symbols, frame);
+    if (symbol && symbol->place_count) {
+        const struct place *place = &symbol->places[at->place++];
+        *call = (struct call){frame, *place->function ? place->function : call->function,
+                              place->file, place->line, at->place < symbol->place_count};
+    }
+    if (!call->inlined) {
+        at->frame++;
+        at->place = 0;
+    }
+    return true;
+}
+
+static bool matches(const char *text, const char *const *patterns)
+{
+    while (*patterns && fnmatch(*patterns, text, 0) != 0)
+        patterns++;
+    return *patterns;
+}
+
+static bool is_runtime(const struct call *call)
+{
+    static const char *const modules[] = {"*/libc.so*", "*/libstdc++.so*", "*/libc++.so*",
+                                          "*/libhpshim.so*", NULL};
+    static const char *const headers[] = {"*/include/c++/*", "/usr/include/*bits/*", NULL};
+    static const char *const templates[] = {"_ZSt*",     "_ZNSt*",         "_ZNKSt*",
+                                            "_ZNS[as]*", "_ZN9__gnu_cxx*", NULL};
+    return matches(json_text(call->frame, "module"), modules) || matches(call->file, headers) ||
+           (!call->line && matches(call->function, templates));
+}
+
+struct call backtrace_origin(const json_t *backtrace, const struct symbols *symbols)
+{
+    struct cursor at = {backtrace, symbols, 0, 0};
+    struct call innermost = {0};
+    for (struct call call; next_call(&at, &call);) {
+        if (!is_runtime(&call))
+            return call;
+        if (!innermost.frame)
+            innermost = call;
+    }
+    return innermost;
+}
+
+void call_print(FILE *out, const struct call *call)
+{
+    name_print(out, *call->function ? call->function : "??");
+    if (call->line) {
         fputs(" at ", out);
-        text_put(out, file);
-        fprintf(out, ":%" PRIu64, line);
+        text_put(out, call->file);
+        fprintf(out, ":%" PRIu64, call->line);
     } else {
         fputs(" in ", out);
-        text_put(out, json_text(frame, "module"));
-        fputc('+', out);
-        text_put(out, json_text(frame, "offset"));
+        symbols_print_address(out, call->frame);
     }
 }
 
 void backtrace_print(FILE *out, const json_t *backtrace, const struct symbols *symbols)
 {
-    if (!json_array_size(backtrace))
-        fputs("      (no backtrace)\n", out);
+    struct cursor at = {backtrace, symbols, 0, 0};
     size_t depth = 0;
-    for (size_t i = 0; i < json_array_size(backtrace); i++) {
-        const json_t *frame = json_array_get(backtrace, i);
-        const struct symbol *symbol = symbols_find(symbols, frame);
-        size_t count = symbol ? symbol->place_count : 1;
-        for (size_t place = 0; place < count; place++) {
-            print_frame(out, depth++, frame, symbol ? &symbol->places[place] : NULL);
-            fputs(place + 1 < count ? " (inlined)\n" : "\n", out);
-        }
+    for (struct call call; next_call(&at, &call); depth++) {
+        fprintf(out, "      #%-2zu ", depth);
+        call_print(out, &call);
+        fputs(call.inlined ? " (inlined)\n" : "\n", out);
     }
-}
-
-void backtrace_print_findings(FILE *out, const json_t *dump, const struct symbols *symbols)
-{
-    const json_t *findings = json_object_get(dump, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++) {
-        const json_t *finding = json_array_get(findings, i);
-        uint64_t count = json_count(finding, "count");
-        fprintf(out, "\n  Finding %zu: unprotected ", i + 1);
-        text_put(out, json_text(finding, "access"));
-        fprintf(out, " of a freed block of %s, seen %s time%s\n",
-                label_bytes(json_count(finding, "size")).text, label_count(count).text,
-                label_plural(count));
-        backtrace_print(out, json_object_get(finding, "access_backtrace"), symbols);
-        fputs("    freed by\n", out);
-        backtrace_print(out, json_object_get(finding, "free_backtrace"), symbols);
-        fputs("    allocated by\n", out);
-        backtrace_print(out, json_object_get(finding, "alloc_backtrace"), symbols);
-    }
+    if (!depth)
+        fputs("      (no backtrace)\n", out);
 }

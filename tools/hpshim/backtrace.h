@@ -1,4 +1,4 @@
-/* Prints backtraces, and the findings that consist of them, for a terminal. */
+/* Joins a dump's backtraces with their source lines, and prints them for a terminal. */
 #ifndef HPSHIM_BACKTRACE_H
 #define HPSHIM_BACKTRACE_H
 
@@ -7,12 +7,22 @@
 #include "json.h"
 #include "symbols.h"
 
+/* One call: a frame of the dump, or a call that was inlined there. It borrows its strings. */
+struct call {
+    const json_t *frame;
+    const char *function; /* perhaps mangled, or "" */
+    const char *file;
+    uint64_t line; /* 0 if unknown */
+    bool inlined;
+};
+
+/* The innermost call in the program's own code, so not in memcpy or std::atomic; failing that, the
+ * innermost of all. Its `frame` is NULL if the backtrace is empty. */
+struct call backtrace_origin(const json_t *backtrace, const struct symbols *symbols);
+
+/* Prints "FUNCTION at FILE:LINE" or "FUNCTION in MODULE+OFFSET". */
+void call_print(FILE *out, const struct call *call);
+
 void backtrace_print(FILE *out, const json_t *backtrace, const struct symbols *symbols);
-
-/* Prints each of `dump`'s findings, after a blank line. */
-void backtrace_print_findings(FILE *out, const json_t *dump, const struct symbols *symbols);
-
-#define SILENCE_IS_NOT_PROOF                                                                       \
-    "That is evidence, not proof: only accesses that this run made to sampled blocks were seen."
 
 #endif

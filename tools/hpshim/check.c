@@ -7,21 +7,23 @@
 #include <unistd.h>
 
 #include "alloc.h"
-#include "backtrace.h"
 #include "base.h"
 #include "child.h"
 #include "commands.h"
+#include "findings.h"
 #include "label.h"
 #include "message.h"
 #include "options.h"
 #include "output.h"
 #include "reader.h"
 #include "summary.h"
+#include "verdict.h"
 
 static const struct options_help help = {
     .before = "Usage: hpshim check [OPTION]... [--] PROGRAM [ARGUMENT]...\n"
-              "Run PROGRAM, and list the places that touch a freed block with no hazard on it.\n"
-              "Build it with -g to get files and lines. Silence is evidence, not proof.\n"
+              "Run PROGRAM, say which mode it needs, and list the lines that touch a freed\n"
+              "block with no hazard on it. Build it with -g to get files and lines.\n"
+              "Silence is evidence, not proof.\n"
               "\n"
               "  --stats FILE              keep the dumps in FILE, for hpshim report\n",
     .after = "Exit status: 1 if there are findings, otherwise the program's; 2 for bad usage,\n"
@@ -60,14 +62,15 @@ struct tally {
     size_t findings;
     size_t checked; /* processes */
     uint64_t retired;
+    enum verdict_kind verdict;
 };
 
 static void print_process(const struct process *process, const struct symbols *symbols,
                           struct tally *tally)
 {
     json_t *dump = snapshot_parse(&process->last);
-    const json_t *findings = json_object_get(dump, "findings");
-    bool checked = strcmp(json_text(dump, "mode"), "check") == 0 && json_is_array(findings);
+    json_t *findings = findings_merge(dump, symbols);
+    bool checked = verdict_applies(dump);
     tally->findings += json_array_size(findings);
     tally->checked += checked;
     tally->retired += checked ? json_count(dump, "retired") : 0;
@@ -81,7 +84,7 @@ static void print_process(const struct process *process, const struct symbols *s
         fprintf(out, "  ! It wrote no dump at its end; only its first %s are covered.\n",
                 label_duration(json_count(dump, "uptime_ms")).text);
     summary_print_notes(out, dump);
-    backtrace_print_findings(out, dump, symbols);
+    findings_print(out, findings, symbols);
     fclose(out);
     if (length) {
         fputs("hpshim: ", stderr);
@@ -89,18 +92,34 @@ static void print_process(const struct process *process, const struct symbols *s
         fprintf(stderr, ":\n%s\n", details);
     }
     free(details);
+    json_decref(findings);
     json_decref(dump);
+}
+
+static enum verdict_kind print_verdict(const struct history *history, const struct symbols *symbols)
+{
+    struct verdict verdict = {0};
+    for (const struct process *process = history->first; process; process = process->next) {
+        json_t *dump = snapshot_parse(&process->last);
+        verdict_add(&verdict, dump, symbols);
+        json_decref(dump);
+    }
+    char *line = verdict_finish(&verdict, symbols);
+    if (*line)
+        complain("%s", line);
+    free(line);
+    return verdict.kind;
 }
 
 static struct tally print_history(const struct history *history)
 {
-    struct tally tally = {0};
     struct symbols symbols = {0};
-    for (size_t i = 0; i < history->note_count; i++)
-        complain("the dump's %s", history->notes[i]);
     for (const struct process *process = history->first; process; process = process->next)
         symbols_collect(&symbols, &process->last);
-    symbols_resolve(&symbols);
+    symbols_resolve(&symbols, true);
+    struct tally tally = {.verdict = print_verdict(history, &symbols)};
+    for (size_t i = 0; i < history->note_count; i++)
+        complain("the dump's %s", history->notes[i]);
     for (const struct process *process = history->first; process; process = process->next)
         print_process(process, &symbols, &tally);
     symbols_release(&symbols);
@@ -132,8 +151,13 @@ static int conclude(struct tally tally, int program_status)
         complain("the program ended with status %d", program_status);
     if (tally.findings) {
         complain(
-            "%zu finding%s. Load each pointer with hp_protect before the access, and check again.",
-            tally.findings, label_plural(tally.findings));
+            "%zu finding%s. %s each pointer with hp_protect before the access, and check again.",
+            tally.findings, label_plural(tally.findings),
+            tally.verdict == VERDICT_FULL   ? "Run the program in full mode; or load"
+            : tally.verdict == VERDICT_AUTO ? "For explicit mode, load"
+                                            : "Load");
+        if (tally.verdict == VERDICT_AUTO)
+            complain("The verdict is " EVIDENCE_NOT_PROOF);
         return STATUS_FINDINGS;
     }
     if (!tally.checked) {
@@ -143,7 +167,7 @@ static int conclude(struct tally tally, int program_status)
     complain("no findings in %zu process%s, with %s block%s freed.", tally.checked,
              tally.checked == 1 ? "" : "es", label_count(tally.retired).text,
              label_plural(tally.retired));
-    complain(SILENCE_IS_NOT_PROOF);
+    complain("That is " EVIDENCE_NOT_PROOF);
     return program_status;
 }
 

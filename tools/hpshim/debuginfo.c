@@ -11,7 +11,6 @@
 #include <sys/stat.h>
 
 #include "alloc.h"
-#include "names.h"
 
 enum { MAX_SCOPES = 256 };
 
@@ -137,7 +136,7 @@ static size_t add_place(struct debuginfo *info, struct place **places, size_t co
     bool relative = *file != '/' && directory && *directory == '/';
     *places = array_grow(*places, count, sizeof **places);
     (*places)[count] = (struct place){
-        .function = name_demangle(function),
+        .function = must(strdup(function)),
         .file = relative ? format_string("%s/%s", directory, file) : must(strdup(file)),
         .line = line,
     };

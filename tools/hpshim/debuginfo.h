@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 struct place {
-    char *function; /* "" if unknown */
+    char *function; /* mangled; "" if unknown */
     char *file;
     unsigned long line;
 };

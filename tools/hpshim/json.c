@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "alloc.h"
+
 json_t *json_parse(const char *text, size_t length, json_error_t *error)
 {
     /* jansson overlooks a zero byte after a number. A browser, given the same text, does not. */
@@ -48,4 +50,10 @@ uint64_t json_count(const json_t *object, const char *key)
 {
     uint64_t count;
     return json_require_count(object, key, &count) ? count : 0;
+}
+
+void json_put(json_t *object, const char *key, json_t *value)
+{
+    if (json_object_set_new_nocheck(object, key, value) != 0)
+        must(NULL);
 }

@@ -18,4 +18,7 @@ uint64_t json_count(const json_t *object, const char *key);
 /* As json_count, but false unless the member is a number that is not negative. */
 bool json_require_count(const json_t *object, const char *key, uint64_t *count);
 
+/* Sets a member, and takes over `value`. The key may be any bytes. */
+void json_put(json_t *object, const char *key, json_t *value);
+
 #endif

@@ -19,7 +19,7 @@ static const char help[] =
     "Hazard-pointer reclamation for programs that were not written for it.\n"
     "\n"
     "  run            run a program with libhpshim preloaded\n"
-    "  check          run it and list the accesses that need hp_protect\n"
+    "  check          run it, say which mode it needs, and list unprotected accesses\n"
     "  report         summarise a statistics dump, in the terminal or as a page\n"
     "\n"
     "  -h, --help     show this help; after a command, show its options\n"

@@ -2,12 +2,14 @@
 #include "names.h"
 
 #include <setjmp.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define HAVE_DECL_BASENAME 1 /* or libiberty declares its own */
 #include <demangle.h>
 
 #include "alloc.h"
+#include "text.h"
 
 struct name {
     char text[16384];
@@ -39,4 +41,11 @@ char *name_demangle(const char *symbol)
             return must(strndup(name.text, name.length));
     }
     return must(strdup(symbol));
+}
+
+void name_print(FILE *out, const char *symbol)
+{
+    char *name = name_demangle(symbol);
+    text_put(out, name);
+    free(name);
 }

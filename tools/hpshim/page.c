@@ -6,8 +6,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "alloc.h"
+#include "findings.h"
 #include "hp.h"
+#include "names.h"
 #include "text.h"
+#include "verdict.h"
 
 /* A chart has about as many pixels. */
 enum { MAX_POINTS = 1200 };
@@ -39,6 +43,13 @@ static void put_string(FILE *out, const char *string)
     free(valid);
 }
 
+static void put_name(FILE *out, const char *symbol)
+{
+    char *name = name_demangle(symbol);
+    put_string(out, name);
+    free(name);
+}
+
 static const char *comma(size_t index)
 {
     return index ? "," : "";
@@ -62,7 +73,25 @@ static void put_point(FILE *out, const struct sample *samples, size_t count)
             bytes);
 }
 
-static void put_process(FILE *out, const struct process *process)
+static void put_findings(FILE *out, const struct process *process, const struct symbols *symbols)
+{
+    json_t *dump = snapshot_parse(&process->last);
+    json_t *findings = findings_merge(dump, symbols);
+    char *text = must(json_dumps(findings, JSON_COMPACT));
+    struct verdict verdict = {0};
+    verdict_add(&verdict, dump, symbols);
+    char *line = verdict_finish(&verdict, symbols);
+    fprintf(out, "\"safe\":%s,\"verdict\":", verdict.kind <= VERDICT_AUTO ? "true" : "false");
+    put_string(out, line);
+    fputs(",\"findings\":", out);
+    put_json(out, text, strlen(text));
+    free(line);
+    free(text);
+    json_decref(findings);
+    json_decref(dump);
+}
+
+static void put_process(FILE *out, const struct process *process, const struct symbols *symbols)
 {
     size_t count = process->sample_count;
     size_t step = (count + MAX_POINTS - 1) / MAX_POINTS;
@@ -79,22 +108,39 @@ static void put_process(FILE *out, const struct process *process)
         fprintf(out, "%s\n", comma(i));
         put_json(out, process->snapshots[i].text, process->snapshots[i].length);
     }
-    fputs("]}", out);
+    fputs("],", out);
+    put_findings(out, process, symbols);
+    fputc('}', out);
 }
 
 static void put_symbol(FILE *out, const struct symbol *symbol)
 {
     fputs("{\"module\":", out);
     put_string(out, symbol->module);
+    fputs(",\"name\":", out);
+    put_name(out, symbol->name ? symbol->name : "");
     fprintf(out, ",\"offset\":\"0x%" PRIx64 "\",\"places\":[", symbol->offset);
     for (size_t i = 0; i < symbol->place_count; i++) {
         fprintf(out, "%s{\"function\":", comma(i));
-        put_string(out, symbol->places[i].function);
+        put_name(out, symbol->places[i].function);
         fputs(",\"file\":", out);
         put_string(out, symbol->places[i].file);
         fprintf(out, ",\"line\":%lu}", symbol->places[i].line);
     }
     fputs("]}", out);
+}
+
+/* Pairs of a symbol and its demangled name. */
+static void put_names(FILE *out, json_t *names)
+{
+    size_t count = 0;
+    for (void *at = json_object_iter(names); at; at = json_object_iter_next(names, at)) {
+        fprintf(out, "%s[", comma(count++));
+        put_string(out, json_object_iter_key(at));
+        fputc(',', out);
+        put_name(out, json_object_iter_key(at));
+        fputc(']', out);
+    }
 }
 
 static void put_data(FILE *out, const char *source, const struct history *history,
@@ -112,9 +158,11 @@ static void put_data(FILE *out, const char *source, const struct history *histor
         fputs(comma(i), out);
         put_symbol(out, &symbols->entries[i]);
     }
+    fputs("],\"names\":[", out);
+    put_names(out, symbols->names);
     fputs("],\"processes\":[\n", out);
     for (const struct process *process = history->first; process; process = process->next) {
-        put_process(out, process);
+        put_process(out, process, symbols);
         fputs(process->next ? ",\n" : "]}", out);
     }
 }

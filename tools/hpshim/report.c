@@ -129,7 +129,7 @@ static void find_lines(const struct request *request, const struct history *hist
             symbols_collect(symbols, &process->last);
         }
     }
-    symbols_resolve(symbols);
+    symbols_resolve(symbols, !request->no_lines);
 }
 
 static int write_output(const struct request *request, const struct history *history,
@@ -154,8 +154,7 @@ int report_main(int argc, char **argv)
     int status = EXIT_FAILURE;
     if (read_input(&request, &history)) {
         history_finish(&history, PAGE_SNAPSHOT_BYTES);
-        if (!request.no_lines)
-            find_lines(&request, &history, &symbols);
+        find_lines(&request, &history, &symbols);
         status = write_output(&request, &history, &symbols);
     }
     symbols_release(&symbols);

@@ -14,7 +14,7 @@ static const struct options_help help = {
         "Usage: hpshim run [OPTION]... [--] PROGRAM [ARGUMENT]...\n"
         "Run PROGRAM with libhpshim preloaded.\n"
         "\n"
-        "  --mode MODE               auto, explicit or check\n"
+        "  --mode MODE               auto, full, explicit or check\n"
         "  --stats FILE              dump at exit; 1 is standard error, FILE.jsonl gets JSON\n",
     .after = "Options set the variables of their names: --stats-signal sets HP_STATS_SIGNAL.\n"
              "Exit status: the program's; 2 for bad usage, 125 if hpshim fails, 126 if the\n"

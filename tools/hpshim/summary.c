@@ -3,12 +3,16 @@
 #include "summary.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "backtrace.h"
 #include "base.h"
+#include "findings.h"
+#include "holder.h"
 #include "label.h"
 #include "text.h"
+#include "verdict.h"
 
 enum { MAX_SITES = 5, MAX_PINS = 8, BAR_WIDTH = 30 };
 
@@ -55,6 +59,20 @@ static void print_flow(FILE *out, const json_t *dump, const char *key)
     fputc('\n', out);
 }
 
+/* The keys are those of a count, and of its total and longest times. */
+static void print_timed(FILE *out, const json_t *dump, const char *key, const char *total_key,
+                        const char *max_key)
+{
+    uint64_t count = json_count(dump, key);
+    uint64_t total = json_count(dump, total_key);
+    fprintf(out, "  %-10s %15s", key, label_count(count).text);
+    if (count)
+        fprintf(
+            out, "  %s on average, %s at most, %s in all", label_short_duration(total / count).text,
+            label_short_duration(json_count(dump, max_key)).text, label_short_duration(total).text);
+    fputc('\n', out);
+}
+
 static void print_totals(FILE *out, const json_t *dump)
 {
     print_flow(out, dump, "retired");
@@ -66,13 +84,9 @@ static void print_totals(FILE *out, const json_t *dump)
     fprintf(out, "\n  peak       %15s\n", COUNT(dump, "peak_pending"));
     fprintf(out, "  bound      %15s  %s\n", COUNT(dump, "bound"),
             json_flag(dump, "bound_strict") ? "guaranteed" : "a guide, not guaranteed in this run");
-    uint64_t scans = json_count(dump, "scans");
-    fprintf(out, "  scans      %15s", label_count(scans).text);
-    if (scans)
-        fprintf(out, "  %s on average, %s at most",
-                label_short_duration(json_count(dump, "scan_ns_total") / scans).text,
-                label_short_duration(json_count(dump, "scan_ns_max")).text);
-    fputc('\n', out);
+    print_timed(out, dump, "scans", "scan_ns_total", "scan_ns_max");
+    if (json_count(dump, "pauses") || strcmp(json_text(dump, "mode"), "full") == 0)
+        print_timed(out, dump, "pauses", "pause_ns_total", "pause_ns_max");
     if (json_object_get(dump, "rounds"))
         fprintf(out, "  rounds     %15s  %s signal%s sent\n", COUNT(dump, "rounds"),
                 COUNT(dump, "signals_sent"), label_plural(json_count(dump, "signals_sent")));
@@ -183,7 +197,7 @@ static void print_histogram(FILE *out, const json_t *histogram)
     }
 }
 
-static void print_holder(FILE *out, const json_t *thread, const struct symbols *symbols)
+static void print_pinning_thread(FILE *out, const json_t *thread, const struct symbols *symbols)
 {
     print_thread_name(out, thread);
     fprintf(out, " pins %s block%s\n", COUNT(thread, "pinned"),
@@ -200,6 +214,29 @@ static void print_holder(FILE *out, const json_t *thread, const struct symbols *
     if (json_array_size(pins) > MAX_PINS)
         fprintf(out, "    and through %zu more\n", json_array_size(pins) - MAX_PINS);
     backtrace_print(out, json_object_get(thread, "backtrace"), symbols);
+}
+
+static void print_holders(FILE *out, const json_t *dump, const char *when,
+                          const struct symbols *symbols)
+{
+    size_t printed = 0;
+    const json_t *holders = json_object_get(dump, "holders");
+    const json_t *threads = json_object_get(dump, "threads");
+    for (size_t i = 0; i < json_array_size(holders); i++) {
+        const json_t *holder = json_array_get(holders, i);
+        if (!printed++)
+            fprintf(out, "\nHolders, %s\n", when);
+        fprintf(out, "  %s block%s pinned by ", COUNT(holder, "blocks"),
+                label_plural(json_count(holder, "blocks")));
+        holder_print_whole(out, holder, symbols);
+    }
+    for (size_t i = 0; i < json_array_size(threads); i++) {
+        if (!json_count(json_array_get(threads, i), "pinned"))
+            continue;
+        if (!printed++)
+            fprintf(out, "\nHolders, %s\n", when);
+        print_pinning_thread(out, json_array_get(threads, i), symbols);
+    }
 }
 
 static void print_sites(FILE *out, const json_t *dump, const char *kind, const char *when,
@@ -222,27 +259,27 @@ static void print_sites(FILE *out, const json_t *dump, const char *kind, const c
 static void print_attribution(FILE *out, const json_t *dump, const char *when,
                               const struct symbols *symbols)
 {
-    const json_t *threads = json_object_get(dump, "threads");
-    size_t holders = 0;
-    for (size_t i = 0; i < json_array_size(threads); i++) {
-        if (!json_count(json_array_get(threads, i), "pinned"))
-            continue;
-        if (!holders++)
-            fprintf(out, "\nHolders, %s\n", when);
-        print_holder(out, json_array_get(threads, i), symbols);
-    }
+    print_holders(out, dump, when, symbols);
     print_sites(out, dump, "allocated", when, symbols);
     print_sites(out, dump, "freed", when, symbols);
 }
 
 static void print_findings(FILE *out, const json_t *dump, const struct symbols *symbols)
 {
-    size_t count = json_array_size(json_object_get(dump, "findings"));
+    json_t *findings = findings_merge(dump, symbols);
+    size_t count = json_array_size(findings);
+    struct verdict verdict = {0};
+    verdict_add(&verdict, dump, symbols);
+    char *line = verdict_finish(&verdict, symbols);
+    if (*line)
+        fprintf(out, "\nVerdict: %s\n", line);
     if (count)
         fprintf(out, "\n%zu finding%s\n", count, label_plural(count));
-    else if (strcmp(json_text(dump, "mode"), "check") == 0 && json_object_get(dump, "findings"))
-        fputs("\nNo findings.\n" SILENCE_IS_NOT_PROOF "\n", out);
-    backtrace_print_findings(out, dump, symbols);
+    else if (*line)
+        fputs("\nNo findings.\nThat is " EVIDENCE_NOT_PROOF "\n", out);
+    findings_print(out, findings, symbols);
+    free(line);
+    json_decref(findings);
 }
 
 static void print_process(FILE *out, const struct process *process, const struct symbols *symbols)

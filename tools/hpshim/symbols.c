@@ -1,10 +1,11 @@
-/* Finds the source lines of a dump's frames. */
+/* Finds the source lines of a dump's frames, and the names of its globals. */
 #include "symbols.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #include "alloc.h"
+#include "text.h"
 
 /* `key` borrows the module's name from `frame`. */
 static bool key_of(const json_t *frame, struct symbol *key)
@@ -24,33 +25,62 @@ static int compare(const void *left, const void *right)
     return order ? order : (a->offset > b->offset) - (a->offset < b->offset);
 }
 
-static void collect_from(struct symbols *symbols, const json_t *owners, const char *backtrace_key)
+static void collect(struct symbols *symbols, const json_t *frame, const char *name_key)
 {
-    for (size_t i = 0; i < json_array_size(owners); i++) {
-        const json_t *backtrace = json_object_get(json_array_get(owners, i), backtrace_key);
-        for (size_t depth = 0; depth < json_array_size(backtrace); depth++) {
-            const json_t *frame = json_array_get(backtrace, depth);
-            struct symbol key;
-            if (json_count(frame, "line") || !key_of(frame, &key))
-                continue;
-            key.module = must(strdup(key.module));
-            symbols->entries = array_grow(symbols->entries, symbols->count, sizeof key);
-            symbols->entries[symbols->count++] = key;
-        }
-    }
+    if (!symbols->names)
+        symbols->names = must(json_object());
+    json_put(symbols->names, json_text(frame, name_key), json_null());
+    struct symbol key;
+    if (json_count(frame, "line") || !key_of(frame, &key))
+        return;
+    key.module = must(strdup(key.module));
+    symbols->entries = array_grow(symbols->entries, symbols->count, sizeof key);
+    symbols->entries[symbols->count++] = key;
+}
+
+static void collect_backtrace(struct symbols *symbols, const json_t *owner, const char *key)
+{
+    const json_t *backtrace = json_object_get(owner, key);
+    for (size_t depth = 0; depth < json_array_size(backtrace); depth++)
+        collect(symbols, json_array_get(backtrace, depth), "function");
+}
+
+static void collect_holder(struct symbols *symbols, const json_t *holder)
+{
+    collect(symbols, holder, "symbol");
+    collect_backtrace(symbols, holder, "alloc_backtrace");
+}
+
+static void collect_finding(struct symbols *symbols, const json_t *finding)
+{
+    collect_backtrace(symbols, finding, "access_backtrace");
+    collect_backtrace(symbols, finding, "free_backtrace");
+    collect_backtrace(symbols, finding, "alloc_backtrace");
+    collect_holder(symbols, json_object_get(finding, "holder"));
+}
+
+static void collect_site(struct symbols *symbols, const json_t *site_or_thread)
+{
+    collect_backtrace(symbols, site_or_thread, "backtrace");
+}
+
+static void collect_each(struct symbols *symbols, const json_t *owner, const char *key,
+                         void (*collect_one)(struct symbols *symbols, const json_t *item))
+{
+    const json_t *items = json_object_get(owner, key);
+    for (size_t i = 0; i < json_array_size(items); i++)
+        collect_one(symbols, json_array_get(items, i));
 }
 
 void symbols_collect(struct symbols *symbols, const struct snapshot *snapshot)
 {
     json_t *dump = snapshot_parse(snapshot);
     const json_t *sites = json_object_get(dump, "sites");
-    const json_t *findings = json_object_get(dump, "findings");
-    collect_from(symbols, json_object_get(dump, "threads"), "backtrace");
-    collect_from(symbols, json_object_get(sites, "allocated"), "backtrace");
-    collect_from(symbols, json_object_get(sites, "freed"), "backtrace");
-    collect_from(symbols, findings, "access_backtrace");
-    collect_from(symbols, findings, "free_backtrace");
-    collect_from(symbols, findings, "alloc_backtrace");
+    collect_each(symbols, dump, "threads", collect_site);
+    collect_each(symbols, sites, "allocated", collect_site);
+    collect_each(symbols, sites, "freed", collect_site);
+    collect_each(symbols, dump, "holders", collect_holder);
+    collect_each(symbols, dump, "findings", collect_finding);
     json_decref(dump);
 }
 
@@ -73,17 +103,20 @@ static void resolve_group(struct symbol *group, size_t count)
     struct debuginfo *info = debuginfo_open(group->module);
     if (!info)
         return;
-    for (struct symbol *symbol = group; symbol < group + count; symbol++)
+    for (struct symbol *symbol = group; symbol < group + count; symbol++) {
         symbol->place_count = debuginfo_places(info, symbol->offset, &symbol->places);
+        if (!symbol->place_count)
+            symbol->name = must(strdup(debuginfo_symbol(info, symbol->offset)));
+    }
     debuginfo_close(info);
 }
 
-void symbols_resolve(struct symbols *symbols)
+void symbols_resolve(struct symbols *symbols, bool look_up)
 {
     if (!symbols->count)
         return;
     sort_unique(symbols);
-    for (size_t start = 0, end = 0; start < symbols->count; start = end) {
+    for (size_t start = 0, end = 0; look_up && start < symbols->count; start = end) {
         struct symbol *group = &symbols->entries[start];
         while (end < symbols->count && strcmp(symbols->entries[end].module, group->module) == 0)
             end++;
@@ -96,9 +129,21 @@ const struct symbol *symbols_find(const struct symbols *symbols, const json_t *f
     struct symbol key;
     if (!symbols->count || !key_of(frame, &key))
         return NULL;
-    const struct symbol *symbol =
-        bsearch(&key, symbols->entries, symbols->count, sizeof key, compare);
-    return symbol && symbol->place_count ? symbol : NULL;
+    return bsearch(&key, symbols->entries, symbols->count, sizeof key, compare);
+}
+
+const char *symbols_variable(const struct symbols *symbols, const json_t *holder)
+{
+    const char *name = json_text(holder, "symbol");
+    const struct symbol *symbol = *name ? NULL : symbols_find(symbols, holder);
+    return symbol && symbol->name ? symbol->name : name;
+}
+
+void symbols_print_address(FILE *out, const json_t *frame)
+{
+    text_put(out, json_text(frame, "module"));
+    fputc('+', out);
+    text_put(out, json_text(frame, "offset"));
 }
 
 void symbols_release(struct symbols *symbols)
@@ -110,7 +155,9 @@ void symbols_release(struct symbols *symbols)
             free(symbol->places[place].file);
         }
         free(symbol->places);
+        free(symbol->name);
         free(symbol->module);
     }
     free(symbols->entries);
+    json_decref(symbols->names);
 }

@@ -4,7 +4,8 @@ const REPLAY_MS = 12000;
 const SLOWEST_STEP_MS = 500;
 
 const report = JSON.parse(byId("data").textContent);
-const symbols = new Map(report.symbols.map((symbol) => [symbolKey(symbol), symbol.places]));
+const symbols = new Map(report.symbols.map((symbol) => [symbolKey(symbol), symbol]));
+const names = new Map(report.names);
 
 // The process on show, and what is derived from it.
 const view = { process: null, points: [], longestList: 0, moveCursors: null, player: null };
@@ -127,13 +128,13 @@ function showProcess(index) {
   byId("replay").hidden = byId("charts").hidden = process.count === 1;
   showHeading(process);
   show("verdicts", verdicts(process).map(([tone, words]) => html("li", { class: tone }, words)));
-  showFindings(lastDump(process), symbols);
+  showFindings(process.findings, symbols);
   drawCharts();
   pick(process.above ? peakIndex(process) : process.dumps.length - 1);
 }
 
 function start() {
-  const findingCount = (process) => objects(lastDump(process).findings).length;
+  const findingCount = (process) => process.findings.length;
   byId("chooser").hidden = report.processes.length === 1;
   show("process", report.processes.map((process, i) => html("option", { value: i },
     `${processName(lastDump(process))}: ${compact(lastDump(process).retired)} retired`,

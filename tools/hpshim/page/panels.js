@@ -27,13 +27,14 @@ const pendingBytes = (row) =>
   (number(row.pending) && !number(row.pending_bytes) ? "unknown" : bytes(row.pending_bytes));
 const bytesColumn = ["Bytes", "number", pendingBytes];
 
+const demangled = (symbol) => text(names.get(symbol) ?? symbol);
 const symbolKey = (frame) =>
   `${text(frame.module)}+${Number.parseInt(text(frame.offset), 16)}`;
 
 // One frame for each inlined call that the debug information shows.
 function expandFrames(backtrace, symbols) {
   return objects(backtrace).flatMap((frame) => {
-    const places = symbols.get(symbolKey(frame)) ?? [];
+    const places = symbols.get(symbolKey(frame))?.places ?? [];
     return places.length === 0 ? [frame] : places.map((place, i) =>
       ({ ...place, function: place.function || frame.function, inlined: i < places.length - 1 }));
   });
@@ -43,7 +44,7 @@ function frameItem(frame) {
   const hasLine = text(frame.file) && number(frame.line);
   const path = hasLine ? frame.file : frame.module;
   const position = hasLine ? `:${frame.line}` : `+${text(frame.offset)}`;
-  return html("li", { title: text(path) + position }, text(frame.function) || "??",
+  return html("li", { title: text(path) + position }, demangled(frame.function) || "??",
     quiet(` ${baseName(path)}${position}${frame.inlined === true ? " (inlined)" : ""}`));
 }
 
@@ -67,6 +68,9 @@ function showTiles(dump) {
     tile("Retired", compact(dump.retired), `${compact(dump.reclaimed)} reclaimed`),
     tile("Mean scan", scans ? nanoseconds(number(dump.scan_ns_total) / scans) : "none",
       `${compact(scans)} scans, max ${nanoseconds(dump.scan_ns_max)}`),
+    dump.mode !== "full" && !number(dump.pauses) ? null
+      : tile("Longest pause", number(dump.pauses) ? nanoseconds(dump.pause_ns_max) : "none",
+        `${plural(dump.pauses, "pause")}, ${nanoseconds(dump.pause_ns_total)} in all`),
     dump.rounds === undefined ? null
       : tile("Rounds", compact(dump.rounds), `${plural(dump.signals_sent, "signal")} sent`));
 }
@@ -114,11 +118,30 @@ function showThreads(dump, longest) {
 const holdersOf = (dump) => objects(dump.threads).filter((thread) => number(thread.pinned))
   .sort((a, b) => b.pinned - a.pinned);
 
+// A global, block, mapping or stack that has a pointer to a freed block.
+function holderName(holder, symbols) {
+  if (holder.kind === "global") {
+    const name = demangled(holder.symbol) || text(symbols.get(symbolKey(holder))?.name);
+    return name ? `the global ${name}`
+      : `a global at ${baseName(holder.module)}+${text(holder.offset)}`;
+  }
+  return `a ${text(holder.kind) || "place that the dump does not name"}` +
+    (number(holder.size) ? ` of ${bytes(holder.size)}` : "") +
+    (objects(holder.alloc_backtrace).length ? " allocated by"
+      : text(holder.address) && `, at ${text(holder.address)}`);
+}
+
+const holderOrigin = (holder, symbols) => (objects(holder.alloc_backtrace).length
+  ? backtraceList(holder.alloc_backtrace, symbols, 3) : null);
+
 function showHolders(dump, symbols) {
   const pinLine = (pin) => html("p", { class: "quiet" },
     `${count(pin.blocks)} through ${text(pin.via)}`,
     text(pin.address) ? `, from ${text(pin.address)}` : null);
-  const holders = holdersOf(dump).map((thread) => {
+  const places = objects(dump.holders).map((holder) => html("article", {},
+    html("h3", {}, `${plural(holder.blocks, "block")} pinned by ${holderName(holder, symbols)}`),
+    holderOrigin(holder, symbols)));
+  const threads = holdersOf(dump).map((thread) => {
     const pins = objects(thread.pins);
     return html("article", {},
       html("h3", {}, threadName(thread), ` pins ${plural(thread.pinned, "block")}`),
@@ -126,6 +149,7 @@ function showHolders(dump, symbols) {
       pins.length > MAX_PINS ? nothing(`and through ${pins.length - MAX_PINS} more`) : null,
       backtraceList(thread.backtrace, symbols, 6));
   });
+  const holders = [...places, ...threads];
   const known = objects(dump.threads).some((thread) => "pinned" in thread);
   show("holders", holders.length ? holders : nothing(known
     ? "No thread holds a pending block back in this dump."
@@ -163,13 +187,16 @@ function showSizes(dump) {
     countColumn("Blocks", "blocks")]));
 }
 
-function showFindings(dump, symbols) {
-  const findings = objects(dump.findings);
+function showFindings(findings, symbols) {
+  const keptIn = (holder) => [
+    html("h4", {}, `Only full mode keeps it: the pointer was in ${holderName(holder, symbols)}`),
+    holderOrigin(holder, symbols)];
   byId("findings-section").hidden = findings.length === 0;
   show("findings", findings.map((finding) => html("article", {},
     html("h3", {}, `Unprotected ${text(finding.access)} of a freed block of ${bytes(finding.size)}`,
       quiet(` seen ${plural(finding.count, "time")}`)),
     backtraceList(finding.access_backtrace, symbols, 4),
+    finding.needs_full === true ? keptIn(finding.holder ?? {}) : null,
     html("div", { class: "pair" },
       html("div", {}, html("h4", {}, "Freed by"),
         backtraceList(finding.free_backtrace, symbols, 3)),

@@ -23,13 +23,15 @@ function boundVerdict(process) {
 
 function verdicts(process) {
   const last = lastDump(process);
-  const findings = objects(last.findings).length;
+  const findings = process.findings.length;
   const counted = (key, tone, sentence) =>
     number(last[key]) > 0 && [tone, `${sentence}: ${count(last[key])}.`];
   return [
+    process.verdict && [process.safe ? "good" : "bad", `Verdict: ${text(process.verdict)}.`],
     last.reason === "fatal" && ["bad", `The program died of signal ${number(last.signal)}.`],
-    findings > 0 && ["bad", `${plural(findings, "place")} touched a freed block with no hazard.`],
-    last.mode === "check" && Array.isArray(last.findings) && findings === 0 &&
+    findings > 0 && [process.safe ? "warn" : "bad",
+      `${plural(findings, "place")} touched a freed block with no hazard.`],
+    process.verdict && findings === 0 &&
       ["good", "No findings. That is evidence, not proof: only accesses that this run made to " +
         "sampled blocks were seen."],
     boundVerdict(process),
