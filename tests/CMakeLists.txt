@@ -6,11 +6,13 @@ find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 include(Functions.cmake)
 
 # The acceptance programs know nothing of the project, and are built as their headers say.
-foreach(name naive held host)
+foreach(name naive held host shapes ordinary)
     add_executable(${name} workloads/${name}.c)
     target_compile_options(${name} PRIVATE -O2 -g)
 endforeach()
 target_compile_options(host PRIVATE -fno-builtin)
+target_compile_options(ordinary PRIVATE -fno-builtin)
+set_target_properties(shapes PROPERTIES OUTPUT_NAME shapes-c) # a family has the directory shapes/
 add_library(plugin MODULE workloads/plugin.cpp)
 set_target_properties(plugin PROPERTIES PREFIX "")
 

@@ -28,9 +28,12 @@ foreach(program held host)
     endforeach()
 endforeach()
 
-# The controls: the programs do fail without the shim.
+# The controls: the programs do fail without the shim, or in a mode that does not cover them.
 accept(control.held "" held register)
-set_tests_properties(accept.control.held PROPERTIES PASS_REGULAR_EXPRESSION "^OVERWRITTEN")
+accept(control.shapes.explicit "${preload};HP_POISON=1;HP_MODE=explicit" shapes small-snapshot)
+accept(control.shapes.auto "${preload};HP_POISON=1" shapes global-cursor)
+set_tests_properties(accept.control.held accept.control.shapes.explicit accept.control.shapes.auto
+    PROPERTIES PASS_REGULAR_EXPRESSION "^OVERWRITTEN")
 foreach(structure stack queue)
     accept(control.naive.${structure} ""
         ${CMAKE_CURRENT_SOURCE_DIR}/crashes.sh $<TARGET_FILE:naive> ${structure} 8 2000000000)
