@@ -7,7 +7,8 @@ endfunction()
 hp_add_core_copy(torture-core)
 torture_inject(torture-core)
 
-add_executable(torture access.c disturb.c main.c oracle.c sequences.c sets.c workers.c)
+add_executable(torture access.c disturb.c harris.c main.c moving.c oracle.c sequences.c set.c
+    skip_list.c snapshots.c tree.c workers.c)
 target_compile_definitions(torture PRIVATE _GNU_SOURCE)
 target_compile_options(torture PRIVATE -Wall -Wextra)
 target_include_directories(torture PRIVATE ${hpshim_SOURCE_DIR}/include)
@@ -31,3 +32,11 @@ foreach(mode ${modes})
             SKIP_RETURN_CODE 77 TIMEOUT 180 LABELS torture)
     endforeach()
 endforeach()
+
+# The control: moving pointers do defeat a mode that stops no thread.
+if(auto IN_LIST modes)
+    add_test(NAME torture.control COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run.sh
+        ${CMAKE_CURRENT_BINARY_DIR} auto membarrier moving 30)
+    set_tests_properties(torture.control PROPERTIES
+        PASS_REGULAR_EXPRESSION "torture: unsafe" TIMEOUT 180 LABELS torture)
+endif()

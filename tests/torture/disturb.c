@@ -9,7 +9,8 @@
 #include "../clock.h"
 #include "torture.h"
 
-enum { TAG_SHIFT = 48, MAX_VISITORS = 8, CHILD_NODES = 4000, CHILD_OPERATIONS = 500 };
+enum { TAG_SHIFT = 48, MAX_VISITORS = 8 };
+enum { CHILD_NODES = 4000, CHILD_OPERATIONS = 500, CHILD_BULKY_OPERATIONS = 4 };
 
 static atomic_uint visitors;
 static bool is_child;
@@ -59,7 +60,8 @@ static void live_as_child(struct node *held)
         node_dispose(node_new(i, 1));
     hp_reclaim();
     node_recheck(held, serial);
-    for (unsigned i = 0; i < CHILD_OPERATIONS; i++)
+    for (unsigned i = 0; i < (plan.structure->bulky ? CHILD_BULKY_OPERATIONS : CHILD_OPERATIONS);
+         i++)
         operate();
     _exit(0);
 }
@@ -131,6 +133,15 @@ void disturb(struct node *held)
         hp_reclaim();
     else
         stall(&self->random);
+}
+
+bool linger(unsigned rarity)
+{
+    if (roll(rarity) || is_child)
+        return false;
+    stall(&self->random);
+    plan.reclaims ? (void)hp_reclaim() : stall(&self->random);
+    return true;
 }
 
 void disturb_start(void)

@@ -1,4 +1,5 @@
-/* One torture run: torture MODE FENCE STRUCTURE SECONDS. run.sh sets up its environment. */
+/* One torture run: torture MODE FENCE STRUCTURE SECONDS. run.sh sets up its environment.
+ * With a mode alone, it lists the structures that the mode protects. */
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,11 +21,12 @@ struct plan plan;
 struct tally tally;
 
 static const struct mode modes[] = {
-    {"link", BY_HAZARD, BY_SECTION, false},  {"explicit", BY_HAZARD, BY_SECTION, true},
-    {"auto", BY_NOTHING, BY_NOTHING, true},  {"mixed", BY_HAZARD, BY_NOTHING, true},
-    {"check", BY_NOTHING, BY_NOTHING, true},
+    {"link", BY_HAZARD, BY_SECTION, false, HELD},  {"explicit", BY_HAZARD, BY_SECTION, true, HELD},
+    {"auto", BY_NOTHING, BY_NOTHING, true, HELD},  {"mixed", BY_HAZARD, BY_NOTHING, true, HELD},
+    {"check", BY_NOTHING, BY_NOTHING, true, HELD}, {"full", BY_NOTHING, BY_NOTHING, true, ANYWHERE},
 };
-static const struct structure *const structures[] = {&stack, &queue, &list, &hash, &skip};
+static const struct structure *const structures[] = {&stack,  &queue, &list,      &hash,  &skip,
+                                                     &harris, &tree,  &snapshots, &moving};
 
 /* As a program does that enters its sandbox after it has started. */
 static void deny_membarrier(void)
@@ -35,11 +37,16 @@ static void deny_membarrier(void)
     }
 }
 
-static void make_plan(const char *mode, const char *structure, uint64_t random)
+static int list_structures(void)
 {
-    for (size_t i = 0; i < COUNT(modes); i++)
-        if (strcmp(mode, modes[i].name) == 0)
-            plan.mode = &modes[i];
+    for (size_t i = 0; i < COUNT(structures); i++)
+        if (structures[i]->needs <= plan.mode->covers)
+            puts(structures[i]->name);
+    return 0;
+}
+
+static void make_plan(const char *structure, uint64_t random)
+{
     for (size_t i = 0; i < COUNT(structures); i++)
         if (strcmp(structure, structures[i]->name) == 0)
             plan.structure = structures[i];
@@ -67,11 +74,16 @@ int main(int argc, char **argv)
 {
     uint64_t seed = seed_from("TORTURE_SEED", 0);
     double seconds = argc == 5 ? strtod(argv[4], NULL) : 0;
+    for (size_t i = 0; argc > 1 && i < COUNT(modes); i++)
+        if (strcmp(argv[1], modes[i].name) == 0)
+            plan.mode = &modes[i];
+    if (plan.mode && argc == 2)
+        return list_structures();
     if (seconds > 0)
-        make_plan(argv[1], argv[3], seed);
+        make_plan(argv[3], seed);
     if (!plan.mode || !plan.structure) {
-        fputs("usage: torture link|explicit|auto|mixed|check membarrier|seq_cst|switch "
-              "stack|queue|list|hash|skip SECONDS\n",
+        fputs("usage: torture link|explicit|auto|mixed|check|full "
+              "[membarrier|seq_cst|switch STRUCTURE SECONDS]\n",
               stderr);
         return EXIT_USAGE;
     }

@@ -7,7 +7,7 @@ if (($# < 5 || $# > 6)); then
     exit 2
 fi
 directory=$(realpath "$1") mode=$2 fence=$3 structures=$4 seconds=$5
-[[ $structures == all ]] && structures="stack queue list hash skip"
+[[ $structures != all ]] || structures=$("$directory/torture" "$mode") || exit
 patience=60 # seconds, after which a run counts as hung
 
 # The switch starts with membarrier and loses it half-way.

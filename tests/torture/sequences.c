@@ -120,5 +120,5 @@ static void drain_queue(void)
         ;
 }
 
-const struct structure stack = {"stack", create_stack, operate_stack, drain_stack};
-const struct structure queue = {"queue", create_queue, operate_queue, drain_queue};
+const struct structure stack = {"stack", create_stack, operate_stack, drain_stack, .needs = HELD};
+const struct structure queue = {"queue", create_queue, operate_queue, drain_queue, .needs = HELD};

@@ -13,6 +13,13 @@ enum { MAX_WORKERS = 12, LEVELS = 5, HAZARDS = 2 * LEVELS + 4, MAX_KEYS = 256 };
 /* How an operation keeps its nodes alive. */
 enum discipline { BY_HAZARD, BY_SECTION, BY_NOTHING };
 
+/* What a mode protects. Each includes those before it. */
+enum cover {
+    HELD,     /* what a thread holds */
+    REACHED,  /* and what it reaches, through snapshots and a few nodes that are not freed yet */
+    ANYWHERE, /* whatever the program has a pointer to */
+};
+
 struct node {
     struct node *_Atomic next[LEVELS];
     uint64_t value;
@@ -45,12 +52,16 @@ struct structure {
     void (*operate)(void);
     /* Removes what is left and takes it off the caller's balance. No other thread runs. */
     void (*drain)(void);
+    enum cover needs;
+    bool bulky;            /* an operation visits thousands of nodes */
+    const struct set *set; /* for the functions of set.h */
 };
 
 struct mode {
     const char *name;
     enum discipline first, last; /* each operation picks one of these */
     bool shim;                   /* nodes go to free(), and not to hp_retire */
+    enum cover covers;
 };
 
 /* Fixed before the first worker starts; the numbers follow from the seed. */
@@ -66,7 +77,7 @@ extern struct tally {
 } tally;
 
 extern __thread struct worker *self;
-extern const struct structure stack, queue, list, hash, skip;
+extern const struct structure stack, queue, list, hash, skip, harris, tree, snapshots, moving;
 
 static inline unsigned roll(unsigned limit)
 {
@@ -97,6 +108,8 @@ void disturb_start(void);
 void disturb_finish(void);
 /* Now and then does something slow or rude. `held`, if not NULL, must survive it. */
 void disturb(struct node *held);
+/* One time in `rarity`, waits for others to free and for that to be released, and returns true. */
+bool linger(unsigned rarity);
 void stall(uint64_t *random);
 
 /* workers.c */

@@ -1,9 +1,6 @@
 /* A lock-free skip list. With one level it is a Harris-Michael list, and several of those are a
- * hash table. Bit 0 of a link marks its node as deleted on that level.
- *
- * Every worker changes the even keys. Each odd key has one owner, which so knows the result of
- * every operation on it. */
-#include "torture.h"
+ * hash table. Bit 0 of a link marks its node as deleted on that level. */
+#include "set.h"
 
 enum { BUCKETS = 8 };
 /* The hazards. A node moves from CURRENT both down and up, to slots and to guards. */
@@ -15,21 +12,6 @@ struct place {
 
 static struct node heads[BUCKETS];
 static unsigned levels = 1, buckets = 1;
-
-static bool is_marked(const struct node *link)
-{
-    return (uintptr_t)link & 1;
-}
-
-static struct node *with_mark(const struct node *link, bool mark)
-{
-    return (struct node *)(((uintptr_t)link & ~(uintptr_t)1) | mark);
-}
-
-static bool swing(struct node *_Atomic *link, struct node *from, struct node *to)
-{
-    return atomic_compare_exchange_strong(link, &from, to);
-}
 
 static void drop_links(struct node *node, unsigned count)
 {
@@ -104,18 +86,8 @@ static bool insert(uint64_t key)
         }
         node->next[0] = place.after[0];
     } while (!swing(&place.before[0]->next[0], place.after[0], node));
-    self->balance += mix(key + 1);
     build_tower(node, &place);
     return true;
-}
-
-/* Whether it was the caller that set the mark. */
-static bool mark(struct node *_Atomic *link)
-{
-    for (struct node *next; !is_marked(next = *link);)
-        if (swing(link, next, with_mark(next, true)))
-            return true;
-    return false;
 }
 
 static bool erase(uint64_t key)
@@ -129,7 +101,6 @@ static bool erase(uint64_t key)
         mark(&node->next[level]);
     if (!mark(&node->next[0]))
         return false;
-    self->balance -= mix(key + 1);
     search(key, &place);
     return true;
 }
@@ -150,46 +121,20 @@ static bool contains(uint64_t key)
     return false;
 }
 
-static void operate_set(void)
-{
-    unsigned key = roll(plan.keys), kind = roll(3);
-    bool owner = key % 2 && key / 2 % plan.workers == self->index;
-    if (key % 2 && !owner && kind)
-        key--;
-    /* A child that is forked during the operation cannot know its result. */
-    enum belief belief = self->owned[key];
-    self->owned[key] = UNKNOWN;
-    bool was_present = kind == 0 ? contains(key) : kind == 1 ? !insert(key) : erase(key);
-    if (belief != UNKNOWN && was_present != (belief == PRESENT))
-        fail("unsafe: key %u %s", key, was_present ? "came back" : "was lost");
-    if (owner)
-        self->owned[key] = (kind ? kind == 1 : was_present) ? PRESENT : ABSENT;
-}
-
-static void drain_set(void)
-{
-    for (unsigned key = 0; key < plan.keys; key++)
-        erase(key);
-}
-
-static void fill(void)
-{
-    for (unsigned key = 0; key < plan.keys; key += 2)
-        insert(key);
-}
-
 static void create_hash(void)
 {
     buckets = BUCKETS;
-    fill();
+    set_fill();
 }
 
 static void create_skip(void)
 {
     levels = LEVELS;
-    fill();
+    set_fill();
 }
 
-const struct structure list = {"list", fill, operate_set, drain_set};
-const struct structure hash = {"hash", create_hash, operate_set, drain_set};
-const struct structure skip = {"skip", create_skip, operate_set, drain_set};
+static const struct set set = {contains, insert, erase, .nodes_a_key = 0};
+
+const struct structure list = {"list", set_fill, set_operate, set_drain, .set = &set};
+const struct structure hash = {"hash", create_hash, set_operate, set_drain, .set = &set};
+const struct structure skip = {"skip", create_skip, set_operate, set_drain, .set = &set};
