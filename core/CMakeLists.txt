@@ -4,11 +4,11 @@ set(sources
     sys/os_wait.c sys/set.c sys/stderr.c sys/text.c
     options/options.c options/options_load.c options/parse.c
     reclaim/batch.c reclaim/chunk.c reclaim/counters.c reclaim/domain.c reclaim/fence.c
-    reclaim/guards.c reclaim/hazards.c reclaim/list.c reclaim/reclaim.c reclaim/registry.c
-    reclaim/retire.c reclaim/scan.c reclaim/synchronize.c reclaim/thread.c
+    reclaim/guards.c reclaim/hazards.c reclaim/intervals.c reclaim/list.c reclaim/reclaim.c
+    reclaim/registry.c reclaim/retire.c reclaim/scan.c reclaim/synchronize.c reclaim/thread.c
     stats/dump.c stats/dump_contents.c stats/dump_thread.c stats/fatal_signal.c stats/pins.c
     stats/report.c
-    api.c core.c)
+    api.c background.c cohort.c core.c)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 
 add_library(hp-core OBJECT ${sources})

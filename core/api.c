@@ -63,6 +63,17 @@ void hp_abi_report(void)
     core()->report();
 }
 
+/* The fence orders the store of the era before the next load of a source. It pairs with
+ * hp_fence_heavy(): either the scan sees the era, or the reader sees the unlink. */
+void hp_abi_extend_interval(void)
+{
+    attach();
+    struct hp_abi_thread *self = hp_abi_self;
+    __atomic_store_n(&self->era, hp_abi_clock(self), __ATOMIC_RELEASE);
+    if (hp_abi_fence_light(&self->slow))
+        core()->fence();
+}
+
 hp_guard *hp_abi_acquire_guard(void)
 {
     hp_guard *guard = try_attach() ? core()->acquire_guard() : NULL;
@@ -79,6 +90,11 @@ void hp_abi_bad_slot(unsigned slot)
 void hp_abi_bad_unlock(void)
 {
     hp_fatal("hp_read_unlock: this thread is not inside a read section");
+}
+
+void hp_abi_bad_interval_end(void)
+{
+    hp_fatal("hp_interval_end: this thread is not inside an interval");
 }
 
 /* An indirect call is dear on processors that guard against its speculation. */
@@ -98,6 +114,29 @@ void hp_retire(void *block, void (*reclaim)(void *block))
 void hp_retire_sized(void *block, size_t size, void (*reclaim)(void *block))
 {
     retire(block, size, reclaim);
+}
+
+void hp_retire_born(void *block, hp_era born, void (*reclaim)(void *block))
+{
+    if (hp_likely(hp_acquire(&found) == &hp_own_core))
+        hp_retire_dated(block, born, reclaim);
+    else
+        core()->retire_born(block, born, reclaim);
+}
+
+hp_cohort *hp_cohort_create(void)
+{
+    return core()->cohort_create();
+}
+
+void hp_cohort_retire(hp_cohort *cohort, void *block, void (*reclaim)(void *block))
+{
+    core()->cohort_retire(cohort, block, reclaim);
+}
+
+void hp_cohort_destroy(hp_cohort *cohort)
+{
+    core()->cohort_destroy(cohort);
 }
 
 size_t hp_reclaim(void)

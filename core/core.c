@@ -1,6 +1,8 @@
 /* Starts the core and lists its entry points. */
 #include "core.h"
 
+#include "cohort.h"
+#include "reclaim/batch.h"
 #include "reclaim/counters.h"
 #include "reclaim/fence.h"
 #include "reclaim/guards.h"
@@ -19,10 +21,12 @@ void hp_core_start(const struct hp_host *host)
     hp_fence_start();
     hp_thread_start_registry(host->threads);
     hp_retire_start(host->size_of);
+    hp_cohort_start();
 }
 
 void hp_core_after_fork(void)
 {
+    hp_store(&hp_hand_off.open, false);
     hp_thread_after_fork();
     HP_FOR_EACH_DOMAIN (domain)
         HP_FOR_EACH_LIST (list, domain)
@@ -93,4 +97,8 @@ const struct hp_core hp_own_core = {
     .stats_get = stats_get,
     .stats_write = stats_write,
     .shim_active = shim_active,
+    .retire_born = hp_retire_dated,
+    .cohort_create = hp_cohort_new,
+    .cohort_retire = hp_cohort_add,
+    .cohort_destroy = hp_cohort_finish,
 };

@@ -33,6 +33,10 @@ struct hp_core {
     void (*stats_get)(hp_stats *stats, size_t size);
     int (*stats_write)(int fd, hp_stats_format format);
     bool (*shim_active)(void);
+    void (*retire_born)(void *block, hp_era born, void (*reclaim)(void *block));
+    hp_cohort *(*cohort_create)(void);
+    void (*cohort_retire)(hp_cohort *cohort, void *block, void (*reclaim)(void *block));
+    void (*cohort_destroy)(hp_cohort *cohort);
 };
 
 extern HP_HIDDEN const struct hp_core hp_own_core;

@@ -3,6 +3,7 @@
 #include <dlfcn.h>
 #include <pthread.h>
 
+#include "background.h"
 #include "core.h"
 #include "options/options.h"
 #include "stats/dump.h"
@@ -18,6 +19,7 @@ static void in_child(void)
 {
     hp_core_after_fork();
     hp_dump_thread_start();
+    hp_background_start();
 }
 
 static void start(void)
@@ -76,6 +78,7 @@ __attribute__((constructor)) static void load(void)
         return;
     swap_handlers(NULL, on_signal);
     hp_dump_thread_start();
+    hp_background_start();
 }
 
 /* libhp.so is never unmapped, but a plugin that holds libhp.a may be. */
@@ -83,6 +86,7 @@ __attribute__((destructor)) static void unload(void)
 {
     if (chosen != &hp_own_core)
         return;
+    hp_background_stop();
     hp_dump_thread_stop();
     hp_dump_last("exit", 0);
     swap_handlers(on_signal, NULL);

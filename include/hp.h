@@ -1,5 +1,5 @@
-/* Hazard pointers and read sections, for C11 and C++. Link with -lhp; threads register on first
- * use. docs/api.md describes each call. */
+/* Hazard pointers, read sections and intervals, for C11 and C++. Link with -lhp; threads register
+ * on first use. docs/api.md describes each call. */
 #ifndef HP_H
 #define HP_H
 
@@ -97,24 +97,70 @@ HP_INLINE void hp_read_unlock(void)
     hp_abi_read_unlock();
 }
 
-/* Waits until every read section that has begun has ended. */
+/* Intervals: read sections that, when they stall, hold back only the blocks that were alive during
+ * them, and those whose birth is not known. They nest.
+ *
+ *   T *hp_interval_load(T *_Atomic *source);
+ *
+ * The result is safe until the outermost hp_interval_end, provided that it had not been retired
+ * when it was loaded. A link inside a node that may itself be unlinked does not prove that. */
+
+typedef uint64_t hp_era;
+
+/* The birth of a block: take it before the block is published, and give it to hp_retire_born. */
+HP_INLINE hp_era hp_era_now(void)
+{
+    struct hp_abi_thread *self;
+    return hp_abi_now(&self);
+}
+
+HP_INLINE void hp_interval_begin(void)
+{
+    hp_abi_interval_begin();
+}
+
+HP_INLINE void hp_interval_end(void)
+{
+    hp_abi_interval_end();
+}
+
+/* Waits until every read section and interval that has begun has ended. */
 HP_API void hp_synchronize(void);
 
 /* Reclamation. */
 
-/* Calls `reclaim(block)` once no hazard or read section protects the block, which the caller has
- * unlinked. The callback runs inside a later hp_* call of any thread. A NULL block is ignored. */
+/* Calls `reclaim(block)` once nothing protects the block, which the caller has unlinked. The
+ * callback runs inside a later hp_* call of any thread, or on the thread of HP_BACKGROUND. A NULL
+ * block is ignored. */
 HP_API void hp_retire(void *block, void (*reclaim)(void *block));
 
 /* As hp_retire, for a block that stands for `size` bytes, so that large ones are released sooner.
  * hp_retire finds the size itself when `reclaim` is free(), or the block is on the shim's heap. */
 HP_API void hp_retire_sized(void *block, size_t size, void (*reclaim)(void *block));
 
+/* As hp_retire, for a block that no reader could reach before the era `born`. */
+HP_API void hp_retire_born(void *block, hp_era born, void (*reclaim)(void *block));
+
 /* Scans every thread's list now and returns the number of blocks released. */
 HP_API size_t hp_reclaim(void);
 
 /* Waits until everything that was retired before the call has been reclaimed. */
 HP_API void hp_barrier(void);
+
+/* Cohorts: the retired blocks of one owner, such as a container or a plugin. */
+
+typedef struct hp_cohort hp_cohort;
+
+/* Returns NULL, with errno set to ENOMEM, only when memory runs out. */
+HP_API hp_cohort *hp_cohort_create(void);
+
+/* As hp_retire, but the callback has returned by the time that hp_cohort_destroy does. */
+HP_API void hp_cohort_retire(hp_cohort *cohort, void *block, void (*reclaim)(void *block));
+
+/* Runs the cohort's remaining callbacks, and waits for those that other threads are running. It
+ * waits for no reader: the caller promises that nobody reads the cohort's blocks any more. A NULL
+ * cohort is ignored. */
+HP_API void hp_cohort_destroy(hp_cohort *cohort);
 
 /* Inspection. */
 
@@ -168,5 +214,6 @@ HP_API bool hp_shim_active(void);
     HP_ABI_TYPED(source, hp_abi_guard_protect(guard, HP_ABI_SOURCE(source)))
 #define hp_guard_try_protect(guard, expected, source)                                              \
     hp_abi_guard_try_protect(guard, HP_ABI_EXPECTED(expected, source), HP_ABI_SOURCE(source))
+#define hp_interval_load(source) HP_ABI_TYPED(source, hp_abi_interval_load(HP_ABI_SOURCE(source)))
 
 #endif

@@ -70,7 +70,10 @@ struct hp_abi_thread {
     uint64_t section;      /* the clock when the outermost read section began, or 0 */
     uint64_t depth;        /* sections inside the outermost one */
     uint64_t reported;     /* the clock when the thread last copied its hazards for a scan */
-    const uint64_t *clock; /* advanced by every scan */
+    const uint64_t *clock; /* advanced before every heavy fence; the stand-in's stays at 0 */
+    uint64_t interval;     /* as `section` and `depth`, for intervals */
+    uint64_t interval_depth;
+    uint64_t era; /* the clock at the last hp_interval_load; it outlasts the interval */
 };
 
 /* Never NULL: before registration it names a shared stand-in, whose `slow` is set. */
@@ -82,9 +85,12 @@ HP_ABI_COLD void hp_abi_publish(unsigned slot, const void *block);
 HP_ABI_COLD void hp_abi_fence(void);
 /* As hp_abi_fence, then copies the thread's hazards for the scans that are under way. */
 HP_ABI_COLD void hp_abi_report(void);
+/* Brings the thread's `era` up to the clock, and orders that before the loads that follow. */
+HP_ABI_COLD void hp_abi_extend_interval(void);
 HP_ABI_COLD hp_guard *hp_abi_acquire_guard(void);
 HP_ABI_COLD __attribute__((noreturn)) void hp_abi_bad_slot(unsigned slot);
 HP_ABI_COLD __attribute__((noreturn)) void hp_abi_bad_unlock(void);
+HP_ABI_COLD __attribute__((noreturn)) void hp_abi_bad_interval_end(void);
 
 typedef void *__attribute__((may_alias)) hp_abi_pointer;
 typedef const volatile hp_abi_pointer *hp_abi_source;
@@ -245,10 +251,14 @@ HP_INLINE bool hp_abi_take_guard(hp_guard *guard)
 }
 
 /* Acquire: a section that began after a scan's tick sees what was unlinked before it. */
+HP_INLINE uint64_t hp_abi_clock(const struct hp_abi_thread *self)
+{
+    return __atomic_load_n(self->clock, __ATOMIC_ACQUIRE);
+}
+
 HP_INLINE void hp_abi_begin_section(struct hp_abi_thread *self)
 {
-    __atomic_store_n(&self->section, __atomic_load_n(self->clock, __ATOMIC_ACQUIRE),
-                     __ATOMIC_RELEASE);
+    __atomic_store_n(&self->section, hp_abi_clock(self), __ATOMIC_RELEASE);
     if (HP_ABI_UNLIKELY(hp_abi_fence_light(&self->slow)))
         hp_abi_fence();
 }
@@ -296,6 +306,64 @@ HP_INLINE void *hp_abi_protect_wait_free(unsigned slot, hp_abi_source source)
     __atomic_store_n(&hp_abi_self->slots[slot], block, __ATOMIC_RELEASE);
     hp_abi_read_unlock();
     return block;
+}
+
+/* Returns the clock, and the thread's record in `*self`. It registers the thread if need be. */
+HP_INLINE uint64_t hp_abi_now(struct hp_abi_thread **self)
+{
+    uint64_t now = hp_abi_clock(*self = hp_abi_self);
+    if (HP_ABI_LIKELY(now))
+        return now;
+    hp_abi_fence();
+    return hp_abi_clock(*self = hp_abi_self);
+}
+
+HP_INLINE void hp_abi_interval_begin(void)
+{
+    struct hp_abi_thread *self;
+    uint64_t now = hp_abi_now(&self);
+    if (HP_ABI_UNLIKELY(self->interval)) {
+        self->interval_depth++;
+        return;
+    }
+    __atomic_store_n(&self->interval, now, __ATOMIC_RELEASE);
+    if (HP_ABI_UNLIKELY(hp_abi_fence_light(&self->slow)))
+        hp_abi_fence();
+}
+
+HP_INLINE void hp_abi_interval_end(void)
+{
+    struct hp_abi_thread *self = hp_abi_self;
+    if (HP_ABI_UNLIKELY(self->interval_depth))
+        self->interval_depth--;
+    else if (HP_ABI_UNLIKELY(!self->interval))
+        hp_abi_bad_interval_end();
+    else
+        __atomic_store_n(&self->interval, 0, __ATOMIC_RELEASE);
+}
+
+/* Follows the acquire load of a block, so the clock is no earlier than the block's birth. If it
+ * equals `era`, which was published before that load, every scan knows to keep the block. */
+HP_INLINE bool hp_abi_era_is_current(void)
+{
+    const struct hp_abi_thread *self = hp_abi_self;
+    return __atomic_load_n(self->clock, __ATOMIC_RELAXED) == self->era;
+}
+
+HP_ABI_ASIDE void *hp_abi_load_in_new_era(hp_abi_source source)
+{
+    void *block;
+    do {
+        hp_abi_extend_interval();
+        block = hp_abi_load(source);
+    } while (!hp_abi_era_is_current());
+    return block;
+}
+
+HP_INLINE void *hp_abi_interval_load(hp_abi_source source)
+{
+    void *block = hp_abi_load(source);
+    return HP_ABI_LIKELY(hp_abi_era_is_current()) ? block : hp_abi_load_in_new_era(source);
 }
 
 #ifdef __cplusplus

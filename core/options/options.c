@@ -41,6 +41,11 @@ SETTER(set_poison)
     return hp_parse_flag(value, &options->poison);
 }
 
+SETTER(set_background)
+{
+    return hp_parse_flag(value, &options->background);
+}
+
 SETTER(set_trace)
 {
     return hp_parse_size(value, &options->trace);
@@ -146,6 +151,7 @@ SETTER(set_pools)
     return any;
 }
 
+#define A_FLAG "1 or 0 (yes or no, on or off, true or false)"
 #define A_SIGNAL "a signal that is free to catch, such as USR2, SIGRTMIN+1 or 12"
 
 static const struct variable {
@@ -159,7 +165,8 @@ static const struct variable {
     {"HP_STATS", set_stats, "0, 1 for standard error, or a path"},
     {"HP_STATS_INTERVAL", set_stats_interval, "a time from 1ms up, such as 250ms, 1.5s or 2m"},
     {"HP_STATS_SIGNAL", set_stats_signal, A_SIGNAL},
-    {"HP_POISON", set_poison, "1 or 0 (yes or no, on or off, true or false)"},
+    {"HP_POISON", set_poison, A_FLAG},
+    {"HP_BACKGROUND", set_background, A_FLAG},
     {"HP_FENCE", set_fence, "auto, membarrier or seq_cst"},
     {"HP_TRACE", set_trace, "a number of blocks, such as 1024 or 64k, or 0 for no limit"},
     {"HP_SIGNAL", set_signal, "auto, or " A_SIGNAL},

@@ -23,6 +23,7 @@ struct hp_options {
     unsigned mode;  /* enum hp_mode */
     unsigned fence; /* enum hp_fence_choice */
     bool poison;
+    bool background;
     bool whole_heap;
     size_t trace;  /* 0 for no limit */
     size_t sample; /* one allocation in this many; 0 for none */

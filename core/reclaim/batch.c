@@ -9,6 +9,11 @@
 #define LEAST_SPACE (HP_CHUNK_ENTRIES / 4)
 /* A poll comes with this much room left, for a callback that retires before any can be made. */
 #define RESERVE 1
+/* The most that one poll adds to a backlog: a large block is no sign of a slow background thread.
+ */
+#define LARGEST_STEP HP_MIB
+
+struct hp_hand_off hp_hand_off;
 
 /* What the last scan left counts towards the next batch, which keeps a list within R. If it left
  * more, as beside a stalled read section, batches grow so that the scans stay O(1) amortised. */
@@ -20,9 +25,14 @@ static void begin_batch(struct hp_list *list)
     list->batch_left = (ptrdiff_t)hp_max(batch - counted, left / 8);
 }
 
+static size_t ring_count(const struct hp_list *list)
+{
+    return hp_load(&list->tail) - hp_acquire(&list->head);
+}
+
 static size_t ring_space(const struct hp_list *list)
 {
-    return HP_CHUNK_ENTRIES - (hp_load(&list->tail) - hp_acquire(&list->head));
+    return hp_chunk_capacity(list->domain) - ring_count(list);
 }
 
 /* With no chunk to be had, a scan may set one free. Failing that the oldest entries are leaked. */
@@ -41,18 +51,20 @@ HP_COLD static void make_space(struct hp_list *list)
 
 static void settle_budget(struct hp_list *list)
 {
-    list->batch_left -= list->granted - list->budget;
-    list->granted = list->budget;
+    ptrdiff_t budget = hp_load(&list->budget);
+    list->batch_left -= list->granted - budget;
+    list->granted = budget;
 }
 
-/* No entry is weighted less than HP_MIN_WEIGHT, so the budget ends before the ring is full. */
+/* No entry is weighted less than HP_MIN_WEIGHT, so the budget ends before the ring is full. The
+ * first entry in a ring polls, which notes its time. */
 static void grant_budget(struct hp_list *list)
 {
     settle_budget(list);
-    size_t budget = hp_less(ring_space(list), RESERVE) * HP_MIN_WEIGHT;
+    size_t budget = ring_count(list) ? hp_less(ring_space(list), RESERVE) * HP_MIN_WEIGHT : 0;
     if (list->batch_left > 0)
         budget = hp_min(budget, (size_t)list->batch_left);
-    list->granted = list->budget = (ptrdiff_t)budget;
+    hp_store(&list->budget, list->granted = (ptrdiff_t)budget);
 }
 
 /* A list is idle if it has stood still for a whole batch of the caller's. One that waits for a
@@ -85,7 +97,7 @@ bool hp_batch_adopt_idle(struct hp_list *own, hp_is_blocked *is_blocked)
             is_idle(list, own->surveyed_at, now, is_blocked)) {
             /* The bound allows a thread one batch. */
             if (own->unswept && !own->domain->grace)
-                hp_list_scan(own);
+                hp_list_scan_shared(own);
             hp_list_adopt(own, list);
             adopted += pending;
         }
@@ -96,8 +108,12 @@ bool hp_batch_adopt_idle(struct hp_list *own, hp_is_blocked *is_blocked)
 
 static void empty_ring(struct hp_list *list)
 {
-    if (!hp_load(&list->since))
+    if (ring_count(list) == 1) {
         hp_store(&list->since, hp_os_now());
+        /* A list that has been emptied, by whatever thread, owes nothing to its last batch. */
+        if (!hp_load(&list->stored))
+            begin_batch(list);
+    }
     settle_budget(list);
     if (ring_space(list) < LEAST_SPACE && !hp_list_drain(list, list) && ring_space(list) <= RESERVE)
         make_space(list);
@@ -120,6 +136,27 @@ bool hp_batch_advance(struct hp_list *list)
     return end_if_full(list);
 }
 
+bool hp_batch_hand_off(struct hp_list *list)
+{
+    if (hp_likely(!hp_load(&hp_hand_off.open)) || list->thread->scans_itself)
+        return false;
+    size_t limit = hp_backlog_weight(list->domain);
+    size_t step = hp_min((size_t)(list->granted - hp_load(&list->budget)), LARGEST_STEP);
+    list->backlog = step + (hp_load(&list->chunks) ? list->backlog : 0);
+    if (list->backlog > limit)
+        return false;
+    empty_ring(list);
+    if (list->batch_left <= 0) {
+        hp_list_drain(list, list);
+        list->batch_left = (ptrdiff_t)hp_batch_weight(list->domain);
+        atomic_store(&list->domain->due, true);
+        if (list->backlog > limit / 4 && atomic_exchange(&hp_hand_off.asleep, false))
+            sem_post(&hp_hand_off.wake);
+    }
+    grant_budget(list);
+    return true;
+}
+
 /* Goes on with a scan that is under way, and begins one if the batch is full. */
 static bool scan_step(struct hp_list *list)
 {
@@ -133,7 +170,7 @@ static bool scan_step(struct hp_list *list)
     ptrdiff_t before = list->batch_left;
     hp_list_begin_scan(list);
     if (hp_batch_adopt_idle(list, NULL))
-        hp_list_scan(list);
+        hp_list_scan_shared(list);
     /* Whatever callbacks have retired meanwhile belongs to the new batch. */
     settle_budget(list);
     ptrdiff_t spent = before - list->batch_left;
@@ -142,9 +179,8 @@ static bool scan_step(struct hp_list *list)
     return true;
 }
 
-void hp_batch_poll(struct hp_list *list)
+static void scan_if_due(struct hp_list *list)
 {
-    int saved_errno = errno;
     empty_ring(list);
     /* Callbacks that retire only fill the list; the outermost call goes on scanning. */
     size_t requeued = list->requeued;
@@ -152,5 +188,12 @@ void hp_batch_poll(struct hp_list *list)
         while (scan_step(list) && list->batch_left <= 0 && list->requeued == requeued)
             ;
     grant_budget(list);
+}
+
+void hp_batch_poll(struct hp_list *list)
+{
+    int saved_errno = errno;
+    if (!hp_batch_hand_off(list))
+        scan_if_due(list);
     errno = saved_errno;
 }

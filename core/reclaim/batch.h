@@ -2,7 +2,18 @@
 #ifndef HP_BATCH_H
 #define HP_BATCH_H
 
+#include <semaphore.h>
+
 #include "list.h"
+
+/* The background thread, as those that hand their batches to it see it. */
+struct hp_hand_off {
+    atomic_bool open;
+    atomic_bool asleep; /* whoever clears it may post `wake` */
+    sem_t wake;
+};
+
+extern HP_HIDDEN struct hp_hand_off hp_hand_off;
 
 /* Makes space in the ring, and scans if a batch has ended. Leaves errno alone. */
 void hp_batch_poll(struct hp_list *list);
@@ -10,6 +21,10 @@ void hp_batch_poll(struct hp_list *list);
 /* The same in a domain with grace periods, where the caller scans. Returns whether a batch has
  * ended. */
 bool hp_batch_advance(struct hp_list *list);
+
+/* Makes space in the ring, and leaves the rest to the background thread. False if there is none or
+ * it has fallen behind: the caller must then poll as usual. */
+bool hp_batch_hand_off(struct hp_list *list);
 
 /* Whether a thread is known to be blocked, and not just waiting for a processor. */
 typedef bool hp_is_blocked(const struct hp_thread *thread);

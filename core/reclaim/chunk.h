@@ -6,6 +6,8 @@
 #include "sys/base.h"
 
 #define HP_CHUNK_ENTRIES 512
+/* As many as fit together with their births. */
+#define HP_DATED_ENTRIES (HP_CHUNK_ENTRIES * 2 / 3)
 
 struct hp_entry {
     void *block;
@@ -21,7 +23,13 @@ struct hp_chunk {
     uint64_t since;     /* hp_os_now(), before the first entry was retired */
     uint64_t judged_at; /* the epoch of the last snapshot that kept it */
     unsigned generation;
-    _Alignas(64) struct hp_entry entries[HP_CHUNK_ENTRIES];
+    union {
+        _Alignas(64) struct hp_entry entries[HP_CHUNK_ENTRIES];
+        struct {
+            struct hp_entry dated_entries[HP_DATED_ENTRIES];
+            hp_era births[HP_DATED_ENTRIES];
+        };
+    };
 };
 
 /* Chunks that one thread keeps for itself. */

@@ -103,6 +103,8 @@ static uint64_t bound(void)
         HP_FOR_EACH_LIST (list, domain)
             used |= hp_load(&list->tail) != 0;
         size_t batch = hp_max(hp_batch_blocks(), hp_batch_weight(domain) / HP_MIN_WEIGHT);
+        /* The background thread may be scanning one backlog while the next grows. */
+        batches += used ? 2 * hp_backlog_weight(domain) / HP_MIN_WEIGHT : 0;
         batches += !used ? 0 : domain->grace ? domain->grace->batches * batch : batch;
     }
     return threads * (HP_SLOTS + HP_ABI_GUARDS + hp_max(batches, hp_batch_blocks())) +

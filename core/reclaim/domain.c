@@ -2,12 +2,17 @@
 #include "domain.h"
 
 #include "guards.h"
+#include "options/options.h"
 #include "sys/text.h"
 
 /* A heavy fence costs up to 12 microseconds beside busy threads. */
 #define LEAST_BATCH_BLOCKS ((size_t)8192)
 /* A pool of fixed size must not run dry, so each thread's batch is a small share of it. */
 #define BATCHES_PER_SHARE 8
+/* Some tens of milliseconds of the fastest frees, for a background thread that gets no processor.
+ */
+#define BACKLOG_OF_PROCESS (64 * HP_MIB)
+#define LEAST_BACKLOG (4 * HP_MIB)
 
 struct hp_domain *_Atomic hp_domains;
 
@@ -42,4 +47,13 @@ size_t hp_batch_weight(const struct hp_domain *domain)
         weight =
             hp_min(weight, capacity / BATCHES_PER_SHARE / hp_max(hp_load(&hp_thread_records), 1));
     return hp_max(weight, HP_MIN_WEIGHT);
+}
+
+size_t hp_backlog_weight(const struct hp_domain *domain)
+{
+    if (!hp_options.background)
+        return 0;
+    size_t share =
+        hp_max(BACKLOG_OF_PROCESS / hp_max(hp_load(&hp_thread_records), 1), LEAST_BACKLOG);
+    return 2 * hp_batch_weight(domain) + (hp_load(&domain->capacity) ? 0 : share);
 }

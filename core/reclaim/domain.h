@@ -28,6 +28,9 @@ struct hp_domain_kind {
     uintptr_t (*key)(const struct hp_domain *domain, uintptr_t hazard);
     bool sized;      /* entries hold sizes */
     bool calls_back; /* the sweep runs the program's code */
+    bool dated;      /* entries come with births */
+    /* Set if a block may be reclaimed while its entry stays on a list. */
+    bool (*is_pending)(uintptr_t block);
 };
 
 /* Grace periods, for a domain whose hazards are found by tracing, and not by a fence and a reading
@@ -53,6 +56,7 @@ struct hp_domain {
     _Atomic size_t capacity; /* the weight of all the blocks that there are, or 0 for no limit */
     char name[HP_NAME_MAX];
     atomic_bool open;
+    atomic_bool due; /* a batch waits for the background thread */
     _Atomic unsigned openings;
     uint64_t earlier; /* blocks retired and reclaimed before it was last opened */
     struct hp_list *_Atomic lists;
@@ -74,5 +78,14 @@ size_t hp_batch_blocks(void);
 
 /* The weight at which a batch of this domain ends. */
 size_t hp_batch_weight(const struct hp_domain *domain);
+
+/* The weight that a list may leave to the background thread; 0 without HP_BACKGROUND. */
+size_t hp_backlog_weight(const struct hp_domain *domain);
+
+/* The most entries in a chunk or a ring. */
+static inline size_t hp_chunk_capacity(const struct hp_domain *domain)
+{
+    return domain->kind->dated ? HP_DATED_ENTRIES : HP_CHUNK_ENTRIES;
+}
 
 #endif

@@ -8,6 +8,7 @@
  * publishes later is fenced. */
 #include "fence.h"
 
+#include "hazards.h"
 #include "options/options.h"
 #include "sys/message.h"
 #include "sys/os.h"
@@ -17,11 +18,14 @@
 #define LONG_RUN (50 * HP_MS)
 /* The least that a switch takes. It covers a thread without a record that uses another's guard. */
 #define GRACE (10 * HP_MS)
+/* A thread whose fence takes longer has probably lost its processor. */
+#define LONGEST_FENCE (50 * HP_US)
 
 enum state { ASYMMETRIC, SETTING_FLAGS, DRAINING, SYMMETRIC };
 
 static _Atomic uint64_t state; /* only rises */
 static _Atomic uint64_t flags_set_at;
+static _Atomic uint64_t begun_epoch, fenced_epoch; /* only rise */
 
 void hp_fence_start(void)
 {
@@ -111,6 +115,27 @@ bool hp_fence_heavy(void)
      * hp_fence_full(). */
     hp_fence();
     return true;
+}
+
+uint64_t hp_fence_epoch(void)
+{
+    uint64_t epoch = hp_clock_advance();
+    hp_raise(&begun_epoch, epoch);
+    hp_race_point();
+    if (!hp_fence_heavy())
+        return 0;
+    hp_raise(&fenced_epoch, epoch);
+    return epoch;
+}
+
+/* The kernel runs one membarrier() at a time, so a call of our own would wait for this one too. */
+uint64_t hp_fence_latest_epoch(uint64_t time)
+{
+    if (atomic_load(&fenced_epoch) <= time && hp_load(&begun_epoch) > time)
+        for (uint64_t end = hp_os_now() + LONGEST_FENCE;
+             atomic_load(&fenced_epoch) <= time && hp_os_now() < end;)
+            hp_os_pause(0);
+    return atomic_load(&fenced_epoch);
 }
 
 const char *hp_fence_name(void)

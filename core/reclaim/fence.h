@@ -10,6 +10,13 @@ void hp_fence_start(void);
  * light one. False during the switch to real fences: hazards cannot be trusted yet. */
 bool hp_fence_heavy(void);
 
+/* Advances the clock and runs the heavy fence. Returns the new time, or 0 if the fence failed. */
+uint64_t hp_fence_epoch(void);
+
+/* The latest such time, of any thread. If it is not above `time` but that of a fence under way is,
+ * this waits a moment for that fence. */
+uint64_t hp_fence_latest_epoch(uint64_t time);
+
 /* The reader's fence once its `slow` flag is set. */
 void hp_fence_full(struct hp_thread *self);
 

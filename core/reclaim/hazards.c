@@ -9,7 +9,8 @@
  * the scan repeats only when another scan has begun.
  *
  * Inside a read section a thread may name a block that its copies lack, end the section and then
- * move the block. So the section is copied with the hazards, and lasts as long as those copies. */
+ * move the block. So the section is copied with the hazards, and lasts as long as those copies.
+ * The same goes for an interval. */
 #include "hazards.h"
 
 #include "sys/sanitizer.h"
@@ -48,16 +49,35 @@ void hp_hazards_peek(const struct hp_thread *thread, hp_hazard_visitor *visit, v
     visit_all(thread, false, (struct walk){visit, context, 0});
 }
 
-static uint64_t older(uint64_t oldest, const uint64_t *section)
+static uint64_t load_time(const uint64_t *time)
 {
-    uint64_t time = __atomic_load_n(section, __ATOMIC_ACQUIRE);
-    hp_sanitizer_acquire(section);
-    return time && time < oldest ? time : oldest;
+    uint64_t value = __atomic_load_n(time, __ATOMIC_ACQUIRE);
+    hp_sanitizer_acquire(time);
+    return value;
 }
 
-uint64_t hp_hazards_collect(uint64_t epoch, hp_hazard_visitor *visit, void *context)
+/* A thread's era never goes back, so it serves for the copy of an interval too. */
+static void add_open(struct hp_intervals *open, const struct hp_thread *thread, bool copies)
 {
-    uint64_t oldest = UINT64_MAX;
+    hp_intervals_add(open, load_time(copies ? &thread->section_copy : &thread->abi.section),
+                     HP_EVERY_ERA);
+    uint64_t begin = load_time(copies ? &thread->interval_copy : &thread->abi.interval);
+    hp_intervals_add(open, begin, load_time(&thread->abi.era));
+}
+
+static void collect_open(struct hp_intervals *open)
+{
+    HP_FOR_EACH_THREAD (thread) {
+        add_open(open, thread, false);
+        hp_sanitizer_acquire(&thread->life);
+    }
+}
+
+void hp_hazards_snapshot(uint64_t epoch, struct hp_intervals *open, hp_hazard_visitor *visit,
+                         void *context)
+{
+    /* These first: a block may be handed from a section or an interval to a slot. */
+    collect_open(open);
     HP_FOR_EACH_THREAD (thread) {
         if (hp_thread_life(thread) == HP_EXITING)
             hp_thread_reap(thread, false);
@@ -65,7 +85,7 @@ uint64_t hp_hazards_collect(uint64_t epoch, hp_hazard_visitor *visit, void *cont
         do {
             before = after;
             if (before >= epoch) {
-                oldest = older(oldest, &thread->section_copy);
+                add_open(open, thread, true);
                 visit_all(thread, true, (struct walk){visit, context, 0});
             }
             hp_race_point();
@@ -74,7 +94,13 @@ uint64_t hp_hazards_collect(uint64_t epoch, hp_hazard_visitor *visit, void *cont
         } while (after != before);
         hp_sanitizer_acquire(&thread->life);
     }
-    return oldest;
+}
+
+uint64_t hp_hazards_collect(uint64_t epoch, hp_hazard_visitor *visit, void *context)
+{
+    struct hp_intervals open = HP_NO_INTERVALS;
+    hp_hazards_snapshot(epoch, &open, visit, context);
+    return open.oldest;
 }
 
 static void copy(const void **to, const void *const *hazard)
@@ -89,6 +115,8 @@ void hp_hazards_report(struct hp_thread *self)
         return;
     __atomic_store_n(&self->section_copy, __atomic_load_n(&self->abi.section, __ATOMIC_RELAXED),
                      __ATOMIC_RELEASE);
+    __atomic_store_n(&self->interval_copy, __atomic_load_n(&self->abi.interval, __ATOMIC_RELAXED),
+                     __ATOMIC_RELEASE);
     for (size_t i = 0; i < HP_SLOTS; i++)
         copy(&self->slot_copies[i], &self->abi.slots[i]);
     hp_race_point();
@@ -102,10 +130,7 @@ void hp_hazards_report(struct hp_thread *self)
 
 uint64_t hp_sections_oldest(void)
 {
-    uint64_t oldest = UINT64_MAX;
-    HP_FOR_EACH_THREAD (thread) {
-        oldest = older(oldest, &thread->abi.section);
-        hp_sanitizer_acquire(&thread->life);
-    }
-    return oldest;
+    struct hp_intervals open = HP_NO_INTERVALS;
+    collect_open(&open);
+    return open.oldest;
 }

@@ -1,7 +1,8 @@
-/* What readers publish, as scans see it: slots, guards and read sections. */
+/* What readers publish, as scans see it: slots, guards, read sections and intervals. */
 #ifndef HP_HAZARDS_H
 #define HP_HAZARDS_H
 
+#include "intervals.h"
 #include "thread.h"
 
 /* Advanced before each heavy fence. It has its lines to itself, because readers load it. */
@@ -29,11 +30,15 @@ typedef void hp_hazard_visitor(uintptr_t hazard, size_t number, void *context);
 void hp_hazards_peek(const struct hp_thread *thread, hp_hazard_visitor *visit, void *context);
 
 /* Visits, at least once, each block that any thread has protected ever since before `epoch`. A
- * heavy fence and hp_sections_oldest() come between its start and this call. Returns the time of a
- * section that the caller must count as still open, or UINT64_MAX. */
+ * heavy fence comes between its start and this call. Adds the sections and intervals to `open`. */
+void hp_hazards_snapshot(uint64_t epoch, struct hp_intervals *open, hp_hazard_visitor *visit,
+                         void *context);
+
+/* The same for a caller that knows no births. Returns the time of the oldest section or interval,
+ * or UINT64_MAX. */
 uint64_t hp_hazards_collect(uint64_t epoch, hp_hazard_visitor *visit, void *context);
 
-/* The time at which the oldest read section began, or UINT64_MAX. */
+/* The time at which the oldest read section or interval began, or UINT64_MAX. */
 uint64_t hp_sections_oldest(void);
 
 /* Copies the calling thread's hazards for the scans that are under way. */

@@ -12,7 +12,7 @@ _Atomic unsigned hp_generation;
 static void begin_first_batch(struct hp_list *list)
 {
     list->opening = hp_acquire(&list->domain->openings);
-    list->budget = list->granted = 0;
+    hp_store(&list->budget, list->granted = 0);
     list->batch_left = (ptrdiff_t)hp_batch_weight(list->domain);
 }
 
@@ -31,7 +31,8 @@ struct hp_list *hp_list_of(struct hp_domain *domain, struct hp_thread *self)
     struct hp_list *list = hp_load(&self->lists);
     while (list && list->domain != domain)
         list = list->sibling;
-    if (!list && (list = hp_arena_alloc(sizeof *list)))
+    size_t births = domain->kind->dated ? HP_CHUNK_ENTRIES * sizeof(hp_era) : 0;
+    if (!list && (list = hp_arena_alloc(sizeof *list + births)))
         hp_list_init(list, domain, self);
     /* The domain may have been opened again, for a pool that is smaller than the last batch. */
     if (list && hp_unlikely(list->opening != hp_load(&domain->openings)))
@@ -98,7 +99,7 @@ bool hp_list_drain(struct hp_list *own, struct hp_list *from)
         uint64_t head = hp_acquire(&from->head), tail = hp_acquire(&from->tail);
         if (head == tail)
             return true;
-        if (tail - head > HP_CHUNK_ENTRIES)
+        if (tail - head > hp_chunk_capacity(own->domain))
             continue;
         struct hp_chunk *chunk = hp_chunk_get(&own->spares);
         if (!chunk)
@@ -110,6 +111,8 @@ bool hp_list_drain(struct hp_list *own, struct hp_list *from)
             chunk->entries[i] = ring_entry(from, head + i);
             bytes += chunk->entries[i].data;
         }
+        for (size_t i = 0; own->domain->kind->dated && i < count; i++)
+            chunk->births[i] = __atomic_load_n(hp_list_birth(from, head + i), __ATOMIC_RELAXED);
         chunk->count = count;
         chunk->judged_at = 0;
         chunk->bytes = own->domain->kind->sized ? bytes : 0;
@@ -126,7 +129,10 @@ bool hp_list_drain(struct hp_list *own, struct hp_list *from)
         add_stored(own, count, chunk->bytes);
         hp_list_stamp(own, chunk);
         hp_list_push(own, chunk, chunk);
-        hp_store(&from->since, hp_os_now());
+        /* The next append polls, which notes its time. */
+        if (from == own)
+            own->granted -= hp_load(&own->budget);
+        hp_store(&from->budget, 0);
         return true;
     }
 }
@@ -193,14 +199,15 @@ void hp_list_after_fork(struct hp_list *list)
     hp_store(&list->stored_bytes, bytes);
     if (list->thread == hp_self)
         return;
-    list->budget = list->granted = 0;
+    hp_store(&list->budget, list->granted = 0);
     list->scanning = false;
     list->unswept = list->unswept_bytes = 0;
     list->spares = (struct hp_spares){0};
     if (list->hazards.keys)
         list->hazards = (struct hp_set){0};
+    list->intervals = (struct hp_intervals){0};
     /* The next append needs a free place, which the owner's poll may not have made yet. */
-    if (hp_load(&list->tail) - hp_load(&list->head) == HP_CHUNK_ENTRIES &&
+    if (hp_load(&list->tail) - hp_load(&list->head) == hp_chunk_capacity(list->domain) &&
         !hp_list_drain(list, list))
         hp_count(&list->head, 1);
 }

@@ -8,21 +8,21 @@
 #define HP_LIST_H
 
 #include "domain.h"
+#include "intervals.h"
 #include "sys/set.h"
 
-/* What a scan has found out about the readers, beside the list's `hazards`. It stays true of the
- * chunks that it covers, since no reader can come to their blocks any more. */
+/* What a scan has found out about the readers, beside the list's `hazards` and `intervals`. It
+ * stays true of the chunks that it covers, since no reader can come to their blocks any more. */
 struct hp_snapshot {
-    uint64_t epoch;          /* it covers the chunks from before this time */
-    uint64_t passed;         /* and with a stamp below this */
-    uint64_t oldest_section; /* chunks from this time on may be in use by a read section */
-    bool blind;              /* the hazards are not all known, so everything is kept */
+    uint64_t epoch;  /* it covers the chunks from before this time */
+    uint64_t passed; /* and with a stamp below this */
+    bool blind;      /* the hazards are not all known, so everything is kept */
 };
 
 struct hp_list {
     /* Written by the owner. */
     _Alignas(HP_LINE) _Atomic uint64_t tail; /* entries ever appended */
-    ptrdiff_t budget;                        /* the weight left before the next poll */
+    _Atomic ptrdiff_t budget; /* the weight left before the next poll; an adopter may zero it */
 
     _Alignas(HP_LINE) struct hp_domain *domain;
     struct hp_thread *thread;
@@ -33,7 +33,7 @@ struct hp_list {
     _Atomic uint64_t head; /* entries ever taken from the ring */
     struct hp_chunk *_Atomic chunks;
     _Atomic size_t stored, stored_bytes; /* in `chunks`, or in a scan of them */
-    _Atomic uint64_t since;              /* hp_os_now() when the ring was last emptied */
+    _Atomic uint64_t since;              /* hp_os_now() at the first entry in the ring */
     _Atomic uint64_t seen_tail, seen_at; /* by scans that look for idle lists */
 
     /* Written by the owner, for statistics and barriers. */
@@ -48,6 +48,7 @@ struct hp_list {
     uint64_t oldest_stamp; /* of the chunks that wait for a grace period, or UINT64_MAX */
     uint64_t batch_stamp;  /* `opened`, when the last batch ended */
     uint64_t surveyed_at;
+    size_t backlog;    /* the weight that waits for the background thread */
     size_t requeued;   /* blocks that their own callback has ever retired again */
     size_t in_hand[2]; /* the chunks that a scan holds, by generation */
     unsigned opening;  /* the domain's, when the batch began */
@@ -55,6 +56,7 @@ struct hp_list {
     struct hp_spares spares;
     struct hp_snapshot snapshot;
     struct hp_set hazards;
+    struct hp_intervals intervals;
 
     struct hp_entry ring[HP_CHUNK_ENTRIES];
 };
@@ -79,13 +81,19 @@ struct hp_list *hp_list_of(struct hp_domain *domain, struct hp_thread *self);
 static inline bool hp_list_append(struct hp_list *list, void *block, uintptr_t data, size_t weight)
 {
     uint64_t tail = hp_load(&list->tail);
-    ptrdiff_t budget = list->budget - (ptrdiff_t)weight;
+    ptrdiff_t budget = hp_load(&list->budget) - (ptrdiff_t)weight;
     struct hp_entry *entry = &list->ring[tail % HP_CHUNK_ENTRIES];
-    list->budget = budget;
+    hp_store(&list->budget, budget);
     __atomic_store_n(&entry->block, block, __ATOMIC_RELAXED);
     __atomic_store_n(&entry->data, data, __ATOMIC_RELAXED);
     hp_release(&list->tail, tail + 1);
     return hp_unlikely(budget <= 0);
+}
+
+/* In a dated domain the births of the ring's entries follow the list. */
+static inline hp_era *hp_list_birth(struct hp_list *list, uint64_t position)
+{
+    return (hp_era *)(list + 1) + position % HP_CHUNK_ENTRIES;
 }
 
 static inline size_t hp_list_pending(const struct hp_list *list)

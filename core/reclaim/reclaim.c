@@ -8,31 +8,40 @@
 #include "scan.h"
 #include "sys/os.h"
 
+enum purpose { ON_REQUEST, CLOSING, IN_BACKGROUND };
+
 /* The tracer may remember a hazard that is gone by now; the first scan makes it forget. */
-static size_t await_grace(struct hp_list *own, bool closing)
+static size_t await_grace(struct hp_list *own, enum purpose purpose)
 {
     /* While this thread waits for a grace period, another may adopt its list. If none of them
      * scanned first, the blocks would only ever change hands. */
     bool some_passed = own->oldest_stamp < atomic_load(&own->domain->grace->passed);
     size_t released = some_passed ? hp_list_scan(own) : 0;
     for (int pass = 0; pass < 2 && hp_load(&own->chunks); pass++) {
-        bool flushed = own->domain->grace->wait(own->thread, closing ? own->domain : NULL);
+        bool flushed =
+            own->domain->grace->wait(own->thread, purpose == CLOSING ? own->domain : NULL);
         released += hp_list_scan(own);
-        if (!flushed)
+        if (!flushed || purpose == IN_BACKGROUND)
             break;
     }
     return released;
 }
 
-static size_t scan_now(struct hp_list *own, bool closing)
+static size_t scan_now(struct hp_list *own, enum purpose purpose)
 {
-    return own->domain->grace ? await_grace(own, closing) : hp_list_scan(own);
+    if (own->domain->grace)
+        return await_grace(own, purpose);
+    size_t released = hp_list_scan(own);
+    if (hp_likely(!own->snapshot.blind))
+        return released;
+    hp_wait_for_fence();
+    return released + hp_list_scan(own);
 }
 
 uint64_t hp_wait_for_fence(void)
 {
-    uint64_t epoch = hp_clock_advance();
-    while (!hp_fence_heavy())
+    uint64_t epoch;
+    while (!(epoch = hp_fence_epoch()))
         hp_os_sleep(HP_MS);
     return epoch;
 }
@@ -45,13 +54,11 @@ static bool has_pending(const struct hp_domain *domain)
     return false;
 }
 
-static size_t reclaim_domain(struct hp_domain *domain, struct hp_thread *self, bool closing)
+static size_t reclaim_domain(struct hp_domain *domain, struct hp_thread *self, enum purpose purpose)
 {
     struct hp_list *own = has_pending(domain) ? hp_list_of(domain, self) : NULL;
     if (!own || !hp_list_may_scan(own))
         return 0;
-    if (!domain->grace)
-        hp_wait_for_fence();
     size_t released = 0;
     hp_list_drain(own, own);
     HP_FOR_EACH_LIST (list, domain) {
@@ -60,10 +67,10 @@ static size_t reclaim_domain(struct hp_domain *domain, struct hp_thread *self, b
             continue;
         /* Holding no more than a batch at a time keeps the bound while the others go on. */
         if (!domain->grace && hp_list_pending(own) + pending > hp_batch_blocks())
-            released += hp_list_scan(own);
+            released += hp_list_scan_shared(own);
         hp_list_adopt(own, list);
     }
-    return released + scan_now(own, closing);
+    return released + scan_now(own, purpose);
 }
 
 /* Blocks that the thread has retired, less those that their own callback put back: a callback
@@ -87,7 +94,7 @@ static void note_hazard(uintptr_t hazard, size_t number, void *found)
 static void reap_holders(void)
 {
     HP_FOR_EACH_THREAD (thread) {
-        bool holds = __atomic_load_n(&thread->abi.section, __ATOMIC_RELAXED);
+        bool holds = hp_thread_is_reading(thread);
         hp_hazards_peek(thread, note_hazard, &holds);
         if (holds)
             hp_thread_reap(thread, false);
@@ -107,10 +114,18 @@ size_t hp_reclaim_domains(enum hp_reach reach)
         retired = newly_retired(self);
         HP_FOR_EACH_DOMAIN (domain)
             if (reach == HP_REACH_ALL || !domain->kind->calls_back)
-                released += reclaim_domain(domain, self, false);
+                released += reclaim_domain(domain, self, ON_REQUEST);
     } while (newly_retired(self) > retired);
     errno = saved_errno;
     return released;
+}
+
+void hp_reclaim_in_background(struct hp_domain *domain)
+{
+    if (!has_pending(domain) || !hp_thread_self())
+        return;
+    reap_holders();
+    reclaim_domain(domain, hp_self, IN_BACKGROUND);
 }
 
 /* Blocks on their way from one list to another are pending in neither, but their chunk is counted
@@ -142,7 +157,7 @@ bool hp_domain_close(struct hp_domain *domain)
     enum { PATIENCE = 500 }; /* about 0.1 s, for a scan that another thread has begun */
     struct hp_thread *self = hp_thread_self();
     for (unsigned steps = 0; !is_empty(domain);) {
-        if (self && reclaim_domain(domain, self, true))
+        if (self && reclaim_domain(domain, self, CLOSING))
             continue;
         if (!self || steps == PATIENCE || is_pending_only_here(domain))
             return false;

@@ -13,6 +13,9 @@ enum hp_reach {
 /* Adopts and scans every thread's list. Returns the number of blocks released. */
 size_t hp_reclaim_domains(enum hp_reach reach);
 
+/* The same for one domain, and with one grace period at most. */
+void hp_reclaim_in_background(struct hp_domain *domain);
+
 /* Reclaims a domain and closes it. False if a block is still pending. */
 bool hp_domain_close(struct hp_domain *domain);
 

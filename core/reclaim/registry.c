@@ -91,9 +91,9 @@ void hp_thread_abandon(struct hp_thread *thread)
  * has seen that. */
 HP_RACY static void reset(struct hp_thread *thread)
 {
-    thread->abi.depth = 0;
+    thread->abi.depth = thread->abi.interval_depth = 0;
     thread->destructor_calls = 0;
-    thread->in_callback = thread->internal = false;
+    thread->in_callback = thread->scans_itself = thread->internal = false;
     thread->name[0] = '\0';
 }
 
@@ -160,6 +160,7 @@ void hp_thread_stop_registry(void)
 
 void hp_thread_after_fork(void)
 {
+    hp_store(&hp_helper_threads, 0);
     hp_thread_process = hp_os_pid();
     HP_FOR_EACH_THREAD (thread) {
         if (thread == hp_self) {

@@ -6,6 +6,7 @@
 
 #include "batch.h"
 #include "counters.h"
+#include "hazards.h"
 #include "options/options.h"
 #include "registry.h"
 #include "scan.h"
@@ -13,9 +14,9 @@
 #include "sys/sanitizer.h"
 #include "sys/side_table.h"
 
-static struct hp_domain domain;
+static struct hp_domain undated, dated;
 static hp_size_of *size_of; /* written once, at start */
-static HP_TLS struct hp_list *own_list;
+static HP_TLS struct hp_list *own_undated, *own_dated;
 
 /* Says which blocks are pending, on any thread's list. A mark holds the block's place in its
  * granule, so neighbours are never confused, though one can hide the other. */
@@ -53,49 +54,53 @@ static size_t known_size(void *block, void (*reclaim)(void *block))
     return reclaim == free ? malloc_usable_size(block) : 0;
 }
 
+inline void hp_retire_call_back(struct hp_list *list, void *block, void (*reclaim)(void *block))
+{
+    hp_mark *mark = find_mark((uintptr_t)block);
+    if (hp_likely(mark && hp_load(mark) == mark_for((uintptr_t)block)))
+        hp_store(mark, 0);
+
+    /* Any other callback may need what the block holds. The shim poisons in its own free. */
+    if (hp_unlikely(hp_options.poison) && reclaim == free && !size_of)
+        memset(block, HP_POISON_BYTE, malloc_usable_size(block));
+    uint64_t tail = list ? hp_load(&list->tail) : 0;
+    reclaim(block);
+    if (list)
+        hp_list_note_requeue(list, tail, block);
+}
+
 static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count)
 {
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         struct hp_entry entry = entries[i];
-        uintptr_t address = (uintptr_t)entry.block;
-        if (hp_unlikely(hp_set_has(&list->hazards, hp_untag(address)))) {
+        if (hp_unlikely(hp_set_has(&list->hazards, hp_untag((uintptr_t)entry.block))))
             entries[kept++] = entry;
-            continue;
-        }
-        hp_mark *mark = find_mark(address);
-        if (hp_likely(mark && hp_load(mark) == mark_for(address)))
-            hp_store(mark, 0);
-
-        /* Any other callback may need what the block holds. The shim poisons in its own free. */
-        void (*reclaim)(void *) = (void (*)(void *))entry.data;
-        if (hp_unlikely(hp_options.poison) && reclaim == free && !size_of)
-            memset(entry.block, HP_POISON_BYTE, malloc_usable_size(entry.block));
-        uint64_t tail = hp_load(&list->tail);
-        reclaim(entry.block);
-        hp_list_note_requeue(list, tail, entry.block);
+        else
+            hp_retire_call_back(list, entry.block, (void (*)(void *))entry.data);
     }
     return kept;
 }
 
-static uintptr_t key(const struct hp_domain *unused, uintptr_t hazard)
+uintptr_t hp_retire_key(const struct hp_domain *domain, uintptr_t hazard)
 {
-    (void)unused;
+    (void)domain;
     return hp_untag(hazard);
 }
 
 void hp_retire_start(hp_size_of *shim_size_of)
 {
-    static const struct hp_domain_kind kind = {"retire", sweep, key, .calls_back = true};
+    static const struct hp_domain_kind kinds[] = {
+        {"retire", sweep, hp_retire_key, .calls_back = true},
+        {"retire", sweep, hp_retire_key, .calls_back = true, .dated = true}};
     size_of = shim_size_of;
-    hp_domain_open(&domain, &kind, "hp_retire", NULL, 0, 0);
+    hp_domain_open(&undated, &kinds[0], "hp_retire", NULL, 0, 0);
+    hp_domain_open(&dated, &kinds[1], "hp_retire_born", NULL, 0, 0);
 }
 
-void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
+inline size_t hp_retire_admit(void *block, size_t size, void (*reclaim)(void *block))
 {
     uintptr_t address = (uintptr_t)block;
-    if (hp_unlikely(!block))
-        return;
     if (hp_unlikely(!reclaim))
         hp_fatal("hp_retire: the callback for %p is NULL; pass free or a function of yours", block);
 
@@ -106,14 +111,49 @@ void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
                      block);
         hp_store(mark, mark_for(address));
     }
-    struct hp_list *list = own_list;
-    if (hp_unlikely(!list) &&
-        !(hp_thread_self() && (list = own_list = hp_list_of(&domain, hp_self)))) {
+    return hp_min(size ? size : known_size(block, reclaim), UINT32_MAX);
+}
+
+inline struct hp_list *hp_retire_list(struct hp_domain *domain, struct hp_list **cache)
+{
+    if (hp_unlikely(!*cache) && hp_thread_self())
+        *cache = hp_list_of(domain, hp_self);
+    return *cache;
+}
+
+inline void hp_retire_append(struct hp_list *list, void *block, uintptr_t data, size_t size)
+{
+    hp_sanitizer_release(&list->tail);
+    if (hp_list_append(list, block, data, hp_weight(size)))
+        hp_batch_poll(list);
+}
+
+void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
+{
+    if (hp_unlikely(!block))
+        return;
+    size = hp_retire_admit(block, size, reclaim);
+    struct hp_list *list = hp_retire_list(&undated, &own_undated);
+    if (hp_likely(list))
+        hp_retire_append(list, block, (uintptr_t)reclaim, size);
+    else
+        hp_stats_note_leak();
+}
+
+void hp_retire_dated(void *block, hp_era born, void (*reclaim)(void *block))
+{
+    if (hp_unlikely(!block))
+        return;
+    if (hp_unlikely(born > hp_clock_read()))
+        hp_fatal("hp_retire_born: the birth of %p lies in the future; pass what hp_era_now gave "
+                 "before the block was published",
+                 block);
+    size_t size = hp_retire_admit(block, 0, reclaim);
+    struct hp_list *list = hp_retire_list(&dated, &own_dated);
+    if (hp_unlikely(!list)) {
         hp_stats_note_leak();
         return;
     }
-    size = hp_min(size ? size : known_size(block, reclaim), UINT32_MAX);
-    hp_sanitizer_release(&list->tail);
-    if (hp_list_append(list, block, (uintptr_t)reclaim, hp_weight(size)))
-        hp_batch_poll(list);
+    __atomic_store_n(hp_list_birth(list, hp_load(&list->tail)), born, __ATOMIC_RELAXED);
+    hp_retire_append(list, block, (uintptr_t)reclaim, size);
 }

@@ -4,7 +4,11 @@
  * clock, runs the heavy fence and then loads the sections and hazards; it covers the chunks from
  * before its epoch, also when they are swept later. A reader publishes and then checks, with a
  * light fence between. So either the snapshot sees what the reader published, or the reader sees
- * the unlink and never enters the block. */
+ * the unlink and never enters the block.
+ *
+ * Nothing there needs the scanning thread to be the one that ran the fence. So the scan at the end
+ * of a batch takes the epoch of the latest fence, if that covers half of its list, and a thread
+ * runs a fence only if nobody has in its last half batch. */
 #include "scan.h"
 
 #include <pthread.h>
@@ -15,12 +19,15 @@
 #include "sys/os.h"
 #include "sys/sanitizer.h"
 
+enum snapshot_kind { NEW_FENCE, SHARED_FENCE, LAST_SNAPSHOT };
+
 struct scan {
     struct hp_list *list;
     size_t quota;                  /* once it has released this many, the rest is left */
     struct hp_chunk *first, *last; /* what goes back on the list, newest first */
     struct hp_chunk *survivors;    /* the chunk that protected entries are gathered in */
     size_t released;
+    uint64_t start; /* hp_os_now() */
 };
 
 /* More than can be retired between two polls, so a list shrinks while its scan is spread. */
@@ -35,24 +42,42 @@ static void add_hazard(uintptr_t hazard, size_t number, void *context)
         list->snapshot.blind = true;
 }
 
-static void take_snapshot(struct hp_list *list)
+/* The time by which half of the entries had been retired, going by the order of the chunks. */
+static uint64_t median_time(const struct hp_list *list, const struct hp_chunk *chunk)
+{
+    uint64_t time = 0;
+    size_t half = hp_load(&list->stored) / 2;
+    for (size_t count = 0; chunk && count <= half; chunk = hp_load(&chunk->next)) {
+        count += chunk->count;
+        time = hp_max(time, hp_max(chunk->time, chunk->judged_at));
+    }
+    return time;
+}
+
+/* Returns an epoch beyond `time` whose fence has been run, or 0. */
+static uint64_t fence_after(uint64_t time)
+{
+    uint64_t epoch = hp_fence_latest_epoch(time);
+    return epoch > time ? epoch : hp_fence_epoch();
+}
+
+static void take_snapshot(struct hp_list *list, uint64_t must_cover)
 {
     const struct hp_grace *grace = list->domain->grace;
     struct hp_snapshot *snapshot = &list->snapshot;
     hp_set_clear(&list->hazards);
+    hp_intervals_clear(&list->intervals, list->domain->kind->dated);
     if (grace) {
         *snapshot =
             (struct hp_snapshot){.epoch = UINT64_MAX, .passed = atomic_load(&grace->passed)};
-        snapshot->oldest_section = atomic_load(&grace->oldest_section);
+        hp_intervals_add(&list->intervals, atomic_load(&grace->oldest_section), HP_EVERY_ERA);
         return;
     }
-    *snapshot = (struct hp_snapshot){.epoch = hp_clock_advance(), .passed = UINT64_MAX};
-    snapshot->blind = !hp_fence_heavy();
+    uint64_t epoch = fence_after(must_cover);
+    *snapshot = (struct hp_snapshot){
+        .epoch = epoch ? epoch : hp_clock_read(), .passed = UINT64_MAX, .blind = !epoch};
     hp_race_point();
-    /* Sections first: hp_protect_wait_free hands a block from its section to a slot. */
-    uint64_t oldest = hp_sections_oldest();
-    snapshot->oldest_section =
-        hp_min(oldest, hp_hazards_collect(snapshot->epoch, add_hazard, list));
+    hp_hazards_snapshot(snapshot->epoch, &list->intervals, add_hazard, list);
 }
 
 static void end_chunk(struct hp_list *list, struct hp_chunk *chunk)
@@ -81,18 +106,28 @@ static void close_survivors(struct scan *scan)
     scan->survivors = NULL;
 }
 
+/* A chunk is as old as its oldest entry. If young survivors joined it at every scan, it would stay
+ * that old when the entry is long gone. */
+static bool may_merge(const struct scan *scan, const struct hp_chunk *a, const struct hp_chunk *b)
+{
+    uint64_t younger = hp_max(a->since, b->since), gap = younger - hp_min(a->since, b->since);
+    return a->generation == b->generation && gap <= hp_less(scan->start, younger) + HP_MS &&
+           a->count + b->count <= hp_chunk_capacity(scan->list->domain);
+}
+
 static void keep(struct scan *scan, struct hp_chunk *chunk)
 {
     struct hp_chunk *into = scan->survivors;
     scan->list->kept += chunk->count;
     scan->list->kept_bytes += chunk->bytes;
-    if (!into || into->generation != chunk->generation ||
-        into->count + chunk->count > HP_CHUNK_ENTRIES) {
+    if (!into || !may_merge(scan, into, chunk)) {
         close_survivors(scan);
         scan->survivors = chunk;
         return;
     }
     memcpy(&into->entries[into->count], chunk->entries, chunk->count * sizeof *chunk->entries);
+    if (scan->list->domain->kind->dated)
+        memcpy(&into->births[into->count], chunk->births, chunk->count * sizeof *chunk->births);
     into->count += chunk->count;
     into->bytes += chunk->bytes;
     into->time = hp_max(into->time, chunk->time);
@@ -100,11 +135,32 @@ static void keep(struct scan *scan, struct hp_chunk *chunk)
     end_chunk(scan->list, chunk);
 }
 
-static void sweep(struct scan *scan, struct hp_chunk *chunk)
+/* Moves the entries that were born before `horizon` to the front, and returns their number. No
+ * interval can come to the others any more, so they lose their births. */
+static size_t hold_elders(struct hp_chunk *chunk, hp_era horizon)
+{
+    size_t held = 0;
+    for (size_t i = 0; i < chunk->count; i++) {
+        struct hp_entry entry = chunk->entries[i];
+        hp_era born = chunk->births[i];
+        chunk->births[i] = HP_EVERY_ERA;
+        if (born >= horizon)
+            continue;
+        chunk->entries[i] = chunk->entries[held];
+        chunk->entries[held] = entry;
+        chunk->births[held++] = born;
+    }
+    if (held)
+        hp_stats_note_delay();
+    return held;
+}
+
+static void sweep(struct scan *scan, struct hp_chunk *chunk, hp_era horizon)
 {
     struct hp_list *list = scan->list;
     const struct hp_domain_kind *kind = list->domain->kind;
-    size_t kept = kind->sweep(list, chunk->entries, chunk->count), kept_bytes = 0;
+    size_t kept = kind->dated ? hold_elders(chunk, horizon) : 0, kept_bytes = 0;
+    kept += kind->sweep(list, chunk->entries + kept, chunk->count - kept);
     for (size_t i = 0; kind->sized && i < kept; i++)
         kept_bytes += chunk->entries[i].data;
 
@@ -156,7 +212,8 @@ static void judge(struct scan *scan, struct hp_chunk *chunk)
             continue;
         }
         chunk->judged_at = scan->list->domain->grace ? 0 : snapshot->epoch;
-        if (snapshot->blind || chunk->time >= snapshot->oldest_section) {
+        hp_era horizon = hp_intervals_horizon(&scan->list->intervals, chunk->time);
+        if (snapshot->blind || horizon == HP_EVERY_ERA) {
             hp_stats_note_delay();
             scan->list->kept += chunk->count;
             scan->list->kept_bytes += chunk->bytes;
@@ -165,7 +222,7 @@ static void judge(struct scan *scan, struct hp_chunk *chunk)
                 chunk->stamp = atomic_load(&scan->list->domain->grace->opened);
             put_back(scan, chunk);
         } else {
-            sweep(scan, chunk);
+            sweep(scan, chunk, horizon);
         }
     }
     close_survivors(scan);
@@ -182,8 +239,9 @@ static void judge_with_callbacks(struct scan *scan, struct hp_chunk *chunks)
     pthread_setcancelstate(cancel_state, NULL);
 }
 
-static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
+static size_t scan_list(struct hp_list *list, enum snapshot_kind snapshot, size_t quota)
 {
+    bool afresh = snapshot != LAST_SNAPSHOT;
     if (!hp_list_may_scan(list))
         return 0;
     if (afresh)
@@ -194,13 +252,12 @@ static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
     if (!chunks)
         return 0;
 
-    uint64_t start = hp_os_now();
-    struct scan scan = {.list = list, .quota = quota};
+    struct scan scan = {.list = list, .quota = quota, .start = hp_os_now()};
     list->scanning = true;
     if (afresh) {
         hp_count(&list->scans, 1);
         hp_stats_note_peak();
-        take_snapshot(list);
+        take_snapshot(list, snapshot == SHARED_FENCE ? median_time(list, chunks) : hp_clock_read());
     }
     hp_race_point();
     if (list->domain->kind->calls_back)
@@ -211,7 +268,7 @@ static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
         hp_list_push(list, scan.first, scan.last);
     list->scanning = false;
 
-    uint64_t elapsed = hp_os_now() - start;
+    uint64_t elapsed = hp_os_now() - scan.start;
     hp_count(&list->scan_ns, elapsed);
     hp_raise(&list->longest_scan_ns, elapsed);
     return scan.released;
@@ -219,17 +276,22 @@ static size_t scan_list(struct hp_list *list, bool afresh, size_t quota)
 
 size_t hp_list_scan(struct hp_list *list)
 {
-    return scan_list(list, true, SIZE_MAX);
+    return scan_list(list, NEW_FENCE, SIZE_MAX);
+}
+
+size_t hp_list_scan_shared(struct hp_list *list)
+{
+    return scan_list(list, SHARED_FENCE, SIZE_MAX);
 }
 
 /* A batch that callbacks release is not spread: they may retire, and so reenter the poll. */
 void hp_list_begin_scan(struct hp_list *list)
 {
-    scan_list(list, true, list->domain->kind->calls_back ? SIZE_MAX : QUOTA);
+    scan_list(list, SHARED_FENCE, list->domain->kind->calls_back ? SIZE_MAX : QUOTA);
 }
 
 /* What has piled up beyond a batch goes faster. */
 void hp_list_continue_scan(struct hp_list *list)
 {
-    scan_list(list, false, hp_max(QUOTA, list->unswept / 8));
+    scan_list(list, LAST_SNAPSHOT, hp_max(QUOTA, list->unswept / 8));
 }

@@ -15,8 +15,10 @@ static inline bool hp_list_may_scan(const struct hp_list *list)
 
 /* Scans the chunks of the caller's own list and returns the number of blocks released. */
 size_t hp_list_scan(struct hp_list *list);
-/* The same in parts, so that no single free() pays for a batch. While `list->unswept` is not 0,
- * each poll continues. */
+/* The same under another thread's fence, if that covers half of the list; the rest then waits. */
+size_t hp_list_scan_shared(struct hp_list *list);
+/* That in parts, so that no single free() pays for a batch. While `list->unswept` is not 0, each
+ * poll continues. */
 void hp_list_begin_scan(struct hp_list *list);
 void hp_list_continue_scan(struct hp_list *list);
 

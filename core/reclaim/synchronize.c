@@ -20,6 +20,10 @@ static void refuse_deadlock(const char *call)
         hp_fatal("%s: called inside a read section, so it would wait for itself; call "
                  "hp_read_unlock first",
                  call);
+    if (hp_self && hp_self->abi.interval)
+        hp_fatal("%s: called inside an interval, so it would wait for itself; call "
+                 "hp_interval_end first",
+                 call);
 }
 
 void hp_wait_for_readers(void)
@@ -75,9 +79,11 @@ static void check_own_hazard(uintptr_t hazard, size_t number, void *context)
 static void check_entry(struct hp_entry entry, uint64_t since, void *context)
 {
     struct search *search = context;
+    const struct hp_domain_kind *kind = search->domain->kind;
     (void)since;
     search->block = entry.block;
-    hp_hazards_peek(hp_self, check_own_hazard, search);
+    if (!kind->is_pending || kind->is_pending((uintptr_t)entry.block))
+        hp_hazards_peek(hp_self, check_own_hazard, search);
 }
 
 static void wait_for_generation(unsigned generation)

@@ -6,6 +6,7 @@
 struct hp_thread *_Atomic hp_threads;
 _Atomic size_t hp_thread_records;
 _Atomic uint64_t hp_thread_births;
+_Atomic size_t hp_helper_threads;
 HP_TLS struct hp_thread *hp_self;
 
 pid_t hp_thread_process;
@@ -15,6 +16,7 @@ void hp_thread_drop_hazards(struct hp_thread *thread)
     for (unsigned i = 0; i < HP_SLOTS; i++)
         __atomic_store_n(&thread->abi.slots[i], NULL, __ATOMIC_RELEASE);
     __atomic_store_n(&thread->abi.section, 0, __ATOMIC_RELEASE);
+    __atomic_store_n(&thread->abi.interval, 0, __ATOMIC_RELEASE);
 }
 
 void hp_thread_vacate(struct hp_thread *thread, pid_t tid)
@@ -41,6 +43,14 @@ bool hp_thread_reap(struct hp_thread *thread, bool thorough)
     hp_race_point();
     hp_thread_vacate(thread, tid);
     return true;
+}
+
+bool hp_only_helpers_remain(void)
+{
+    struct hp_task first;
+    size_t helpers = atomic_load(&hp_helper_threads);
+    return hp_os_task_count() == 1 + helpers && helpers == atomic_load(&hp_helper_threads) &&
+           hp_os_task(hp_os_pid(), &first) && first.zombie;
 }
 
 HP_RACY void hp_thread_name(const struct hp_thread *thread, char name[16])

@@ -32,7 +32,7 @@ struct hp_thread {
     /* Written by the thread, read by scans: its hazards as of abi.reported. */
     const void *slot_copies[HP_SLOTS];
     const void *guard_copies[HP_ABI_GUARDS];
-    uint64_t section_copy;
+    uint64_t section_copy, interval_copy;
     struct hp_guard_page *_Atomic guard_pages;
 
     /* Changed by compare-and-swap: a thread id above an hp_life, so that the two agree. */
@@ -51,6 +51,7 @@ struct hp_thread {
     unsigned guard_index;
     unsigned destructor_calls;
     bool in_callback;
+    bool scans_itself; /* even under HP_BACKGROUND */
     bool internal; /* it runs none of the program's code; read by others only while it is blocked */
 };
 
@@ -58,6 +59,7 @@ extern HP_HIDDEN struct hp_thread *_Atomic hp_threads;
 extern HP_HIDDEN _Atomic size_t hp_thread_records; /* H */
 extern HP_HIDDEN _Atomic uint64_t hp_thread_births;
 extern HP_HIDDEN pid_t hp_thread_process;          /* whose threads the records describe */
+extern HP_HIDDEN _Atomic size_t hp_helper_threads; /* those that the library has started */
 extern HP_HIDDEN HP_TLS struct hp_thread *hp_self; /* NULL before registration */
 
 #define HP_FOR_EACH_THREAD(thread)                                                                 \
@@ -86,6 +88,17 @@ static inline bool hp_thread_has_begun(const struct hp_thread *thread)
 bool hp_thread_reap(struct hp_thread *thread, bool thorough);
 /* Vacates the record of `tid`, which the caller knows to be gone. */
 void hp_thread_vacate(struct hp_thread *thread, pid_t tid);
+
+/* Whether the thread is inside a read section or an interval. */
+static inline bool hp_thread_is_reading(const struct hp_thread *thread)
+{
+    return __atomic_load_n(&thread->abi.section, __ATOMIC_RELAXED) ||
+           __atomic_load_n(&thread->abi.interval, __ATOMIC_RELAXED);
+}
+
+/* A process whose main thread has called pthread_exit ends with its last thread, so the library's
+ * own must then end too. */
+bool hp_only_helpers_remain(void);
 
 /* The thread's name now, or when it exited. */
 void hp_thread_name(const struct hp_thread *thread, char name[16]);

@@ -11,9 +11,9 @@
 #include "sys/stderr.h"
 
 static char directory[PATH_MAX]; /* the working one at start, if the path is relative */
-static _Atomic pid_t owner;      /* the process that still owes its last dump */
+static _Atomic pid_t owner;      /* the process that the last dump is due from */
 static _Atomic pid_t writer;     /* the thread that is writing it */
-static atomic_bool warned;
+static atomic_bool written, killed, warned;
 static const struct hp_dump_hooks *hooks; /* written once, at start */
 static uint64_t started_at;               /* likewise, and after a fork */
 
@@ -37,6 +37,8 @@ void hp_dump_after_fork(void)
 {
     started_at = hp_os_now();
     hp_store(&writer, 0);
+    hp_store(&written, false);
+    hp_store(&killed, false);
     if (hp_options.stats[0])
         hp_store(&owner, hp_os_pid());
 }
@@ -111,19 +113,27 @@ void hp_dump(const char *reason, int signal)
                 strerrordesc_np(-result));
 }
 
-/* A second thread that ends the process waits a while for the first one's dump. */
+/* A second thread that ends the process waits a while for the first one's dump. If a signal is
+ * about to kill the process, one that exits waits for that too, or its status would win. A signal
+ * that interrupts its own thread's dump writes another, since that one will never end. */
 void hp_dump_last(const char *reason, int signal)
 {
     enum { PATIENCE = 2000 }; /* about 1.5 s */
     if (!hp_load(&owner) || hp_load(&owner) != hp_os_pid())
         return;
     pid_t first = 0, tid = hp_os_tid();
-    if (atomic_compare_exchange_strong(&writer, &first, tid)) {
+    if (signal)
+        atomic_store(&killed, true);
+    if (atomic_compare_exchange_strong(&writer, &first, tid) ||
+        (signal && first == tid && !atomic_load(&written))) {
         hp_dump(reason, signal);
-        atomic_store(&owner, 0);
+        atomic_store(&written, true);
     }
-    for (unsigned steps = 0; first != tid && atomic_load(&owner) && steps < PATIENCE; steps++)
+    for (unsigned steps = 0; steps < PATIENCE; steps++) {
+        if ((first == tid || atomic_load(&written)) && (signal || !atomic_load(&killed)))
+            return;
         hp_os_pause(steps);
+    }
 }
 
 int hp_dump_to(int fd, hp_stats_format format)

@@ -101,7 +101,7 @@ static void add_thread(struct hp_report *report, struct hp_thread *thread,
     hp_report_string(report, "name", name);
     hp_report_string(report, "state", state_of(thread, shim));
     add_tally(report, hp_stats_of_thread(thread));
-    hp_report_flag(report, "read_section", __atomic_load_n(&thread->abi.section, __ATOMIC_RELAXED));
+    hp_report_flag(report, "read_section", hp_thread_is_reading(thread));
     struct hp_pins pins = shim ? shim->pins(thread) : (struct hp_pins){0};
     hp_pins_add_explicit(&pins, thread);
     hp_report_number(report, "pinned", pins.total);

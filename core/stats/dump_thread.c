@@ -24,13 +24,6 @@ static atomic_bool requested, stopping;
 static pthread_t writer, keeper;
 static _Atomic pid_t process; /* that the thread runs in */
 
-/* A process whose main thread has called pthread_exit ends with its last thread. */
-static bool is_last_thread(void)
-{
-    struct hp_task first;
-    return hp_os_task_count() == 3 && hp_os_task(hp_os_pid(), &first) && first.zombie;
-}
-
 static void dump(const char *reason)
 {
     hp_dump_prepare();
@@ -45,7 +38,7 @@ static void *run(void *unused)
     if (hp_self)
         hp_self->internal = true;
     hp_os_leave_descriptors(hp_dump_descriptor());
-    while (!is_last_thread()) {
+    while (!hp_only_helpers_remain()) {
         struct timespec until = hp_os_timespec(hp_min(due, hp_os_now() + LONGEST_SLEEP));
         sem_clockwait(&wake, CLOCK_MONOTONIC, &until);
         if (atomic_exchange(&requested, false))
@@ -63,7 +56,9 @@ static void *run(void *unused)
 static void *outlive(void *unused)
 {
     prctl(PR_SET_NAME, "hpshim-exit");
+    atomic_fetch_add(&hp_helper_threads, 2);
     pthread_join(writer, NULL);
+    atomic_fetch_sub(&hp_helper_threads, 2);
     return unused;
 }
 

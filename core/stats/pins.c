@@ -43,8 +43,9 @@ void hp_pins_add_explicit(struct hp_pins *pins, const struct hp_thread *thread)
 {
     hp_pins_add_hazards(pins, thread, hp_retire_is_pending);
     /* A section that has outlasted the start of a scan holds back all that is pending, but for
-     * the last batches before it. */
+     * the last batches before it. So does an interval, since the younger blocks have gone. */
     uint64_t section = __atomic_load_n(&thread->abi.section, __ATOMIC_RELAXED);
+    section = section ? section : __atomic_load_n(&thread->abi.interval, __ATOMIC_RELAXED);
     if (section && section < hp_clock_read()) {
         size_t pending = hp_stats_of_process().pending;
         hp_pins_add(pins, (struct hp_pin){0, hp_less(pending, pins->total), HP_VIA_SECTION});

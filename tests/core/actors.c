@@ -85,3 +85,15 @@ void unlock(void *unused)
     (void)unused;
     hp_read_unlock();
 }
+
+void begin_interval(void *unused)
+{
+    (void)unused;
+    hp_interval_begin();
+}
+
+void end_interval(void *unused)
+{
+    (void)unused;
+    hp_interval_end();
+}

@@ -26,5 +26,7 @@ void in_new_thread(void (*action)(void *argument), void *argument);
 void hold(void *block); /* in slot 0 */
 void lock(void *unused);
 void unlock(void *unused);
+void begin_interval(void *unused);
+void end_interval(void *unused);
 
 #endif

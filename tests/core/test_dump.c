@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include "../clock.h"
 #include "support.h"
 
 enum { CHILDREN = 8 };
@@ -185,6 +186,61 @@ TEST(dumps_are_whole_beside_busy_threads)
     stress(40, dump_often);
 }
 
+static uint64_t oldest_pending_ms(void)
+{
+    return dumped(hp_stats_write, "oldest_pending_ms");
+}
+
+static void reclaim(void *unused)
+{
+    (void)unused;
+    hp_reclaim();
+}
+
+/* A block's age is at most the time since it was retired, however long ago its list was emptied,
+ * and whichever block survived a scan together with it. */
+ISOLATED_TEST(the_oldest_pending_block_is_one_that_is_pending, NULL)
+{
+    struct block *blocks = new_blocks(3);
+    hp_set(0, &blocks[0]);
+    retire_all(blocks, 2);
+    in_new_thread(reclaim, NULL);
+    usleep(100000);
+    CHECK(oldest_pending_ms() >= 100);
+    uint64_t start = now_ns();
+    hp_set(1, &blocks[2]);
+    retire(&blocks[2]);
+    hp_reclaim();
+    uint64_t paired = now_ns() - start;
+    hp_clear(0);
+    CHECK(hp_reclaim() == 1);
+    uint64_t age = oldest_pending_ms();
+    CHECK(age <= (now_ns() - start + paired) / HP_MS + 1);
+}
+
+static void *terminate(void *unused)
+{
+    raise(SIGTERM);
+    return unused;
+}
+
+SCENE(exit_once_a_signal_is_fatal)
+{
+    pthread_t thread;
+    CHECK(pthread_create(&thread, NULL, terminate, NULL) == 0);
+    while (access("killed.json", F_OK))
+        ;
+}
+
+TEST(an_exit_does_not_overtake_a_fatal_signal)
+{
+    for (int i = 0; i < 10; i++) {
+        expect_outcome(play("exit_once_a_signal_is_fatal", "HP_STATS=killed.json", NULL), -SIGTERM,
+                       "");
+        json_decref(read_dumps("killed.json", 1));
+    }
+}
+
 static char directory[] = "dump-XXXXXX";
 
 TEST(enter_a_scratch_directory)
@@ -201,4 +257,6 @@ SUITE(dump, CASE(enter_a_scratch_directory), CASE(json_has_totals_threads_and_po
       CASE(text_escapes_control_characters), CASE(a_file_that_takes_stderrs_number_is_left_alone),
       CASE(a_relative_path_survives_chdir_and_closed_descriptors), CASE(processes_share_a_path),
       CASE(an_unwritable_path_only_warns), CASE(a_request_reports_errors_and_raises_no_signal),
-      CASE(dumps_are_whole_beside_busy_threads), CASE(no_other_file_was_written))
+      CASE(dumps_are_whole_beside_busy_threads),
+      CASE(the_oldest_pending_block_is_one_that_is_pending),
+      CASE(an_exit_does_not_overtake_a_fatal_signal), CASE(no_other_file_was_written))

@@ -167,18 +167,24 @@ TEST(a_scan_sees_a_block_that_moves_against_it)
     actor_stop(chase.reader);
 }
 
-TEST(a_scan_allows_for_a_block_that_moves_out_of_a_section)
+static void move_out(void (*enter)(void *), void (*leave)(void *))
 {
     struct chase chase = {actor_start(), new_blocks(1), new_blocks(1), false, false};
-    actor_do(chase.reader, lock, NULL);
+    actor_do(chase.reader, enter, NULL);
     uint64_t retired_at = hp_clock_read(), tick = hp_wait_for_fence();
     actor_do(chase.reader, hold_both, &chase);
-    actor_do(chase.reader, unlock, NULL);
+    actor_do(chase.reader, leave, NULL);
     assert_int_equal(hp_sections_oldest(), UINT64_MAX);
     uint64_t section = hp_hazards_collect(tick, watch, &chase);
     assert_true(chase.moved);
     assert_true(chase.seen || section <= retired_at);
     actor_stop(chase.reader);
+}
+
+TEST(a_scan_allows_for_a_block_that_moves_out_of_a_section)
+{
+    move_out(lock, unlock);
+    move_out(begin_interval, end_interval);
 }
 
 TEST(readers_race_with_scans)

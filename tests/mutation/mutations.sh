@@ -27,13 +27,35 @@ mutation hand-over core/reclaim/hazards.c \
     'torture.link' protect WITHOUT_REPORT
 
 mutation read-sections core/reclaim/scan.c \
-    'snapshot->blind || chunk->time >= snapshot->oldest_section' 'snapshot->blind' \
+    'snapshot->blind || horizon == HP_EVERY_ERA' 'snapshot->blind' \
     'torture.link'
 
 mutation adoption core/reclaim/list.c \
     $'struct hp_list *from)\n{\n    hp_list_drain(own, from);' \
     $'struct hp_list *from)\n{\n    if (hp_thread_life(from->thread) != HP_RUNNING)\n        return;\n    hp_list_drain(own, from);' \
     'torture.link'
+
+# Intervals, shared fences and cohorts.
+
+mutation interval-era core/reclaim/intervals.c \
+    'hp_max(begin, reach)' 'begin' \
+    'torture.lifetimes.membarrier'
+
+mutation interval-blocks core/reclaim/scan.c \
+    'if (born >= horizon)' 'if (born >= horizon || born)' \
+    'torture.lifetimes.membarrier'
+
+mutation shared-fence core/reclaim/scan.c \
+    'chunk->time >= snapshot->epoch ||' '' \
+    'core.shared_fences'
+
+mutation cohort-claim core/cohort.c \
+    'if (claim(member, own_name())) {' 'if (hp_load(&member->winner) == NOBODY) {' \
+    'core.cohorts' cohorts WITHOUT_CLAIM
+
+mutation cohort-wait core/cohort.c \
+    'empty = !cohort->members' 'empty = true' \
+    'core.cohorts'
 
 # The places where a thread may hold a pointer.
 

@@ -40,3 +40,23 @@ if(auto IN_LIST modes)
     set_tests_properties(torture.control PROPERTIES
         PASS_REGULAR_EXPRESSION "torture: unsafe" TIMEOUT 180 LABELS torture)
 endif()
+
+# Intervals and cohorts have a program of their own. The remaining arguments are the environment.
+add_executable(torture-lifetimes lifetimes.c)
+target_compile_definitions(torture-lifetimes PRIVATE _GNU_SOURCE)
+target_compile_options(torture-lifetimes PRIVATE -Wall -Wextra)
+target_include_directories(torture-lifetimes PRIVATE ${hpshim_SOURCE_DIR}/include)
+target_link_libraries(torture-lifetimes PRIVATE torture-core)
+
+function(torture_lifetimes name)
+    add_test(NAME torture.lifetimes.${name} COMMAND torture-lifetimes 0.3)
+    set_tests_properties(torture.lifetimes.${name} PROPERTIES
+        ENVIRONMENT "${ARGN}" TIMEOUT 180 LABELS torture)
+endfunction()
+
+torture_lifetimes(membarrier)
+torture_lifetimes(seq_cst HP_FENCE=seq_cst)
+torture_lifetimes(background HP_BACKGROUND=1)
+if(TARGET torture-shim)
+    torture_lifetimes(preloaded HP_POISON=1 LD_PRELOAD=$<TARGET_FILE:torture-shim>)
+endif()
