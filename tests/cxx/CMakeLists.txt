@@ -1,6 +1,6 @@
 # The public headers, with gcc and with clang.
 
-foreach(name hazard_pointer rcu)
+foreach(name hazard_pointer rcu atomic_shared_ptr)
     add_executable(cxx-${name} ${name}.cpp)
     hp_warnings(cxx-${name})
     target_link_libraries(cxx-${name} PRIVATE hp)
@@ -20,7 +20,7 @@ if(CMAKE_C_FLAGS MATCHES -fsanitize)
     return()
 endif()
 
-foreach(name hazard_pointer rcu)
+foreach(name hazard_pointer rcu atomic_shared_ptr)
     foreach(mode auto explicit)
         add_test(NAME cxx.${name}.${mode} COMMAND cxx-${name})
         set_tests_properties(cxx.${name}.${mode} PROPERTIES TIMEOUT 60

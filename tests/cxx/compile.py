@@ -38,6 +38,7 @@ def headers() -> None:
         (CXX, 1, "hp_abi_value"),
         (CXX, 2, "static_cast"),
         (CXX, 3, "exactly one public base"),
+        (CXX, 4, "exactly one public base"),
     ]:
         result = subprocess.run([*compiler, f"-DREJECT={mistake}", *source],
                                 stderr=subprocess.PIPE, text=True)
@@ -52,7 +53,7 @@ def fast_paths() -> None:
         listing = output("objdump", "-d", "--no-show-raw-insn", "a.out")
         code = dict(re.findall(r"^ *([0-9a-f]+):\t(.*)$", listing, re.MULTILINE))
         paths = [line.split() for line in output("./a.out").splitlines()]
-        assert len(paths) == 4, paths
+        assert len(paths) == 5, paths
         for name, *addresses in paths:
             ran = [code.get(address, "call out of the program") for address in addresses]
             print(f"{language} {name}: {len(ran)} instructions")

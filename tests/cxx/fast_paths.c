@@ -36,6 +36,14 @@ static int section(void)
     return seen;
 }
 
+static int interval(void)
+{
+    hp_interval_begin();
+    int seen = *hp_interval_load(&source);
+    hp_interval_end();
+    return seen;
+}
+
 #ifdef __cplusplus
 #include <hp.hpp>
 
@@ -104,6 +112,7 @@ int main(void)
     trace("slot", slot);
     trace("wait_free", wait_free);
     trace("section", section);
+    trace("interval", interval);
     trace("guard", guard);
     return 0;
 }

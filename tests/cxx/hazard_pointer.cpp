@@ -171,6 +171,38 @@ void test_large_objects_go_sooner()
     CHECK(counted::alive < 100);
 }
 
+void test_cohort()
+{
+    hp_read_lock();
+    {
+        hp::hazard_pointer_cohort cohort;
+        hazard_pointer hazard = make_hazard_pointer();
+        node *object = hazard.protect(std::atomic<node *>{new node});
+        object->retire_to_cohort(cohort);
+        (new node)->retire();
+        CHECK(survivors() == 2 && object->intact());
+    }
+    CHECK(counted::alive == 1);
+    hp_read_unlock();
+}
+
+void test_batch()
+{
+    hazard_pointer batch[9];
+    batch[3] = hold_retired();
+    hp::make_hazard_pointer_batch(batch);
+    CHECK(survivors() == 1);
+    for (hazard_pointer &hazard : batch)
+        hazard.protect(std::atomic<node *>{new node})->retire();
+    CHECK(survivors() == 9);
+    hp::clear_hazard_pointer_batch({batch, 4});
+    CHECK(survivors() == 5 && batch[3].empty() && !batch[4].empty());
+    hp::clear_hazard_pointer_batch(batch);
+    std::vector<hazard_pointer> more(100);
+    hp::make_hazard_pointer_batch(more);
+    CHECK(survivors() == 0 && !more.back().empty());
+}
+
 struct tallied : counted, hp::hazard_pointer_obj_base<tallied, tallying_deleter> {
 };
 
@@ -189,7 +221,7 @@ int main()
     for (auto test :
          {test_protection_ends, test_try_protect, test_reset_to_an_object, test_moves_and_swaps,
           test_moves_across_threads, test_many, test_base_at_an_offset,
-          test_destructors_that_retire, test_large_objects_go_sooner,
+          test_destructors_that_retire, test_large_objects_go_sooner, test_cohort, test_batch,
           test_stateful_deleters<tallied>, test_contention}) {
         test();
         CHECK(survivors() == 0);

@@ -25,6 +25,7 @@ HP_DEFAULT_OPTIONS("HP_MODE=explicit");
         static_assert(HAS_TYPE(hp_protect(0, source), type), "hp_protect");                        \
         static_assert(HAS_TYPE(hp_protect_wait_free(0, source), type), "hp_protect_wait_free");    \
         static_assert(HAS_TYPE(hp_guard_protect(guard, source), type), "hp_guard_protect");        \
+        static_assert(HAS_TYPE(hp_interval_load(source), type), "hp_interval_load");               \
         type seen = hp_protect(0, source);                                                         \
         hp_set(1, hp_protect_wait_free(0, source));                                                \
         hp_guard_set(guard, hp_guard_protect(guard, source));                                      \
@@ -52,6 +53,12 @@ void mistake(struct node **source, int *number, int **other)
     struct base : hp::hazard_pointer_obj_base<base> {
     };
     struct derived : node, base {
+    };
+    hp::make_hazard_pointer().protect(std::atomic<derived *>{});
+#elif REJECT == 4 /* a class with a base of its own beside its base's */
+    struct base : hp::hazard_pointer_obj_base<base> {
+    };
+    struct derived : base, hp::hazard_pointer_obj_base<derived> {
     };
     hp::make_hazard_pointer().protect(std::atomic<derived *>{});
 #endif
