@@ -5,9 +5,14 @@
 
 static hp_cohort *cohort;
 
+static void release_once(void *block)
+{
+    CHECK_THAT("unsafe: a callback runs twice", ((struct block *)block)->releases++ == 0);
+}
+
 static void join(void *block)
 {
-    hp_cohort_retire(cohort, block, release);
+    hp_cohort_retire(cohort, block, release_once);
 }
 
 static void destroy(void *doomed)

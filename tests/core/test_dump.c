@@ -218,6 +218,20 @@ ISOLATED_TEST(the_oldest_pending_block_is_one_that_is_pending, NULL)
     CHECK(age <= (now_ns() - start + paired) / HP_MS + 1);
 }
 
+static atomic_bool dumped_last;
+
+/* The linker leads the library here, between a fatal dump and the signal's second delivery. */
+/* NOLINTBEGIN(bugprone-reserved-identifier): the linker's names */
+void __real_hp_os_resend(int number, const siginfo_t *info);
+
+void __wrap_hp_os_resend(int number, const siginfo_t *info)
+{
+    dumped_last = true;
+    usleep(30000);
+    __real_hp_os_resend(number, info);
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
 static void *terminate(void *unused)
 {
     raise(SIGTERM);
@@ -228,17 +242,14 @@ SCENE(exit_once_a_signal_is_fatal)
 {
     pthread_t thread;
     CHECK(pthread_create(&thread, NULL, terminate, NULL) == 0);
-    while (access("killed.json", F_OK))
-        ;
+    while (!dumped_last)
+        usleep(1000);
 }
 
 TEST(an_exit_does_not_overtake_a_fatal_signal)
 {
-    for (int i = 0; i < 10; i++) {
-        expect_outcome(play("exit_once_a_signal_is_fatal", "HP_STATS=killed.json", NULL), -SIGTERM,
-                       "");
-        json_decref(read_dumps("killed.json", 1));
-    }
+    expect_outcome(play("exit_once_a_signal_is_fatal", "HP_STATS=killed.json", NULL), -SIGTERM, "");
+    json_decref(read_dumps("killed.json", 1));
 }
 
 static char directory[] = "dump-XXXXXX";

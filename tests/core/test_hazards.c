@@ -132,6 +132,7 @@ TEST(a_guard_outlives_its_thread_and_its_records_next_one)
 struct chase {
     struct actor *reader;
     struct block *decoy, *block;
+    int sightings; /* of the decoy, until the move; a scan may read copies first */
     bool moved, seen;
 };
 
@@ -145,7 +146,7 @@ static void watch(uintptr_t hazard, size_t number, void *context)
 {
     struct chase *chase = context;
     chase->seen |= hazard == (uintptr_t)chase->block;
-    if (number == 1 && hazard == (uintptr_t)chase->decoy && !chase->moved) {
+    if (number == 1 && hazard == (uintptr_t)chase->decoy && --chase->sightings == 0) {
         chase->moved = true;
         actor_do(chase->reader, move_back, chase->block);
     }
@@ -160,7 +161,7 @@ static void hold_both(void *context)
 
 TEST(a_scan_sees_a_block_that_moves_against_it)
 {
-    struct chase chase = {actor_start(), new_blocks(1), new_blocks(1), false, false};
+    struct chase chase = {actor_start(), new_blocks(1), new_blocks(1), 1, false, false};
     actor_do(chase.reader, hold_both, &chase);
     hp_hazards_collect(hp_wait_for_fence(), watch, &chase);
     assert_true(chase.moved && chase.seen);
@@ -169,7 +170,7 @@ TEST(a_scan_sees_a_block_that_moves_against_it)
 
 static void move_out(void (*enter)(void *), void (*leave)(void *))
 {
-    struct chase chase = {actor_start(), new_blocks(1), new_blocks(1), false, false};
+    struct chase chase = {actor_start(), new_blocks(1), new_blocks(1), 2, false, false};
     actor_do(chase.reader, enter, NULL);
     uint64_t retired_at = hp_clock_read(), tick = hp_wait_for_fence();
     actor_do(chase.reader, hold_both, &chase);

@@ -50,8 +50,8 @@ mutation shared-fence core/reclaim/scan.c \
     'core.shared_fences'
 
 mutation cohort-claim core/cohort.c \
-    'if (claim(member, own_name())) {' 'if (hp_load(&member->winner) == NOBODY) {' \
-    'core.cohorts' cohorts WITHOUT_CLAIM
+    'claim(member, DESTROYER)' 'hp_load(&member->winner) == NOBODY' \
+    'core.cohorts'
 
 mutation cohort-wait core/cohort.c \
     'empty = !cohort->members' 'empty = true' \
