@@ -123,6 +123,41 @@ TEST(destruction_waits_for_a_running_callback_but_not_after_a_fork)
     actor_stop(owner);
 }
 
+static atomic_bool stop;
+
+static void fill(void *unused)
+{
+    (void)unused;
+    while (!stop)
+        hp_cohort_retire(cohort, malloc(1), free);
+}
+
+static void finish_in_child(void)
+{
+    alarm(60);
+    struct block *block = new_blocks(1);
+    join(block);
+    hp_cohort_destroy(cohort);
+    CHECK(block->releases == 1);
+}
+
+/* Some of the forks find the cohort's lock held by the other thread. */
+TEST(a_child_can_destroy_a_cohort_that_was_in_use)
+{
+    struct actor *writer = actor_start();
+    cohort = hp_cohort_create();
+    actor_begin(writer, fill, NULL);
+    for (int i = 0; i < 60; i++)
+        assert_true(passes_in_child(finish_in_child));
+    stop = true;
+    assert_true(actor_ends(writer, 60000));
+    hp_cohort_destroy(cohort);
+    actor_stop(writer);
+}
+
+/* A sanitizer's allocator is not safe in such a child. */
+SUITE(cohort_forks, CASE(a_child_can_destroy_a_cohort_that_was_in_use))
+
 /* As a container in a container. */
 TEST(a_callback_may_destroy_another_cohort)
 {

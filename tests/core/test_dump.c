@@ -218,11 +218,20 @@ ISOLATED_TEST(the_oldest_pending_block_is_one_that_is_pending, NULL)
     CHECK(age <= (now_ns() - start + paired) / HP_MS + 1);
 }
 
-static atomic_bool dumped_last;
+static atomic_bool dumped_last, interrupts_dump;
 
-/* The linker leads the library here, between a fatal dump and the signal's second delivery. */
+/* The linker leads the library here: in the middle of a dump, and between a fatal one and the
+ * signal's second delivery. */
 /* NOLINTBEGIN(bugprone-reserved-identifier): the linker's names */
+uint64_t __real_hp_os_wall_time(void);
 void __real_hp_os_resend(int number, const siginfo_t *info);
+
+uint64_t __wrap_hp_os_wall_time(void)
+{
+    if (atomic_exchange(&interrupts_dump, false))
+        raise(SIGTERM);
+    return __real_hp_os_wall_time();
+}
 
 void __wrap_hp_os_resend(int number, const siginfo_t *info)
 {
@@ -246,8 +255,15 @@ SCENE(exit_once_a_signal_is_fatal)
         usleep(1000);
 }
 
-TEST(an_exit_does_not_overtake_a_fatal_signal)
+SCENE(be_killed_in_the_last_dump)
 {
+    interrupts_dump = true;
+}
+
+TEST(a_fatal_signal_beside_an_exit_keeps_its_status_and_the_dump)
+{
+    expect_outcome(play("be_killed_in_the_last_dump", "HP_STATS=killed.json", NULL), -SIGTERM, "");
+    json_decref(read_dumps("killed.json", 1));
     expect_outcome(play("exit_once_a_signal_is_fatal", "HP_STATS=killed.json", NULL), -SIGTERM, "");
     json_decref(read_dumps("killed.json", 1));
 }
@@ -270,4 +286,5 @@ SUITE(dump, CASE(enter_a_scratch_directory), CASE(json_has_totals_threads_and_po
       CASE(an_unwritable_path_only_warns), CASE(a_request_reports_errors_and_raises_no_signal),
       CASE(dumps_are_whole_beside_busy_threads),
       CASE(the_oldest_pending_block_is_one_that_is_pending),
-      CASE(an_exit_does_not_overtake_a_fatal_signal), CASE(no_other_file_was_written))
+      CASE(a_fatal_signal_beside_an_exit_keeps_its_status_and_the_dump),
+      CASE(no_other_file_was_written))

@@ -8,6 +8,8 @@ foreach(name hazard_pointer rcu atomic_shared_ptr)
     set_tests_properties(cxx.${name} PROPERTIES TIMEOUT 60)
 endforeach()
 
+target_link_options(cxx-hazard_pointer PRIVATE LINKER:--wrap=hp_abi_acquire_guard)
+
 # A program that only includes the headers needs no library, at any level of optimisation.
 foreach(level 0 g 2)
     add_executable(cxx-unlinked-O${level} unlinked.c)

@@ -63,8 +63,8 @@ def fast_paths() -> None:
 
 
 def semantics() -> None:
-    for name in "hazard_pointer", "rcu":
-        output(*CXX, "-O1", HERE / f"{name}.cpp", *LINK)
+    for name, *flags in ("hazard_pointer", "-Wl,--wrap=hp_abi_acquire_guard"), ("rcu",):
+        output(*CXX, "-O1", HERE / f"{name}.cpp", *LINK, *flags)
         output("./a.out")
 
 

@@ -1,6 +1,18 @@
 /* hp::hazard_pointer and its object base, against the clauses of <hazard_pointer>. */
 #include "support.hpp"
 
+static bool out_of_guards;
+
+/* The linker leads the request for any guard but the first few through here. */
+/* NOLINTBEGIN(bugprone-reserved-identifier): the linker's names */
+extern "C" hp_guard *__real_hp_abi_acquire_guard();
+
+extern "C" hp_guard *__wrap_hp_abi_acquire_guard()
+{
+    return out_of_guards ? nullptr : __real_hp_abi_acquire_guard();
+}
+/* NOLINTEND(bugprone-reserved-identifier) */
+
 namespace
 {
 
@@ -203,6 +215,21 @@ void test_batch()
     CHECK(survivors() == 0 && !more.back().empty());
 }
 
+void test_batch_that_fails()
+{
+    hazard_pointer batch[HP_ABI_GUARDS + 1];
+    batch[1] = hold_retired();
+    out_of_guards = true;
+    try {
+        hp::make_hazard_pointer_batch(batch);
+        CHECK_THAT("it throws", false);
+    } catch (const std::bad_alloc &) {
+        CHECK(batch[0].empty() && batch[2].empty() && survivors() == 1);
+    }
+    hp::make_hazard_pointer_batch({batch, HP_ABI_GUARDS}); /* the guards were given back */
+    out_of_guards = false;
+}
+
 struct tallied : counted, hp::hazard_pointer_obj_base<tallied, tallying_deleter> {
 };
 
@@ -222,7 +249,7 @@ int main()
          {test_protection_ends, test_try_protect, test_reset_to_an_object, test_moves_and_swaps,
           test_moves_across_threads, test_many, test_base_at_an_offset,
           test_destructors_that_retire, test_large_objects_go_sooner, test_cohort, test_batch,
-          test_stateful_deleters<tallied>, test_contention}) {
+          test_batch_that_fails, test_stateful_deleters<tallied>, test_contention}) {
         test();
         CHECK(survivors() == 0);
     }

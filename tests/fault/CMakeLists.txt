@@ -1,6 +1,7 @@
 # Fails each allocation that the libraries make, in turn. Only the files that allocate are compiled
 # again; the rest are the objects that are shipped.
-add_library(fault-hooks OBJECT ../../core/sys/arena.c ../../core/sys/os_memory.c)
+add_library(fault-hooks OBJECT ../../core/sys/arena.c ../../core/sys/os_memory.c
+    ../../core/cohort.c)
 hp_library_options(fault-hooks)
 target_compile_definitions(fault-hooks PUBLIC HP_INJECT)
 

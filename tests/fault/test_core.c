@@ -54,8 +54,26 @@ SCENE(use_everything)
     expect_accounts(blocks, COUNT);
 }
 
+/* Needs the lists of two more domains, a set of intervals and a cohort's records. */
+SCENE(use_intervals_and_cohorts)
+{
+    enum { EACH = 3 };
+    struct block *blocks = new_blocks(2 * EACH);
+    hp_cohort *cohort = hp_cohort_create();
+    hp_interval_begin();
+    for (size_t i = 0; i < EACH; i++) {
+        hp_retire_born(&blocks[i], hp_era_now(), release);
+        hp_cohort_retire(cohort, &blocks[EACH + i], release);
+    }
+    CHECK(hp_reclaim() == 0);
+    hp_interval_end();
+    hp_cohort_destroy(cohort);
+    expect_accounts(blocks, 2 * EACH);
+}
+
 TEST(each_allocation_may_fail)
 {
+    assert_true(fail_each_allocation((struct trial){.scene = "use_intervals_and_cohorts"}) > 6);
     assert_true(fail_each_allocation((struct trial){.scene = "use_everything"}) > 20);
 }
 
