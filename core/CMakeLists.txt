@@ -1,6 +1,7 @@
 # The core, once as objects for the shim and the tests, and as libhp.so and libhp.a.
 set(sources
-    sys/arena.c sys/message.c sys/os_file.c sys/os_memory.c sys/os_signal.c sys/os_task.c
+    sys/arena.c sys/message.c sys/os_file.c sys/os_maps.c
+    sys/os_memory.c sys/os_signal.c sys/os_task.c
     sys/os_wait.c sys/set.c sys/stderr.c sys/text.c
     options/options.c options/options_load.c options/parse.c
     reclaim/batch.c reclaim/chunk.c reclaim/counters.c reclaim/domain.c reclaim/fence.c

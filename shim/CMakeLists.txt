@@ -31,19 +31,23 @@ endfunction()
 
 set(sources
     libc/next.c libc/next_allocator.c
-    heap/backing.c heap/block.c heap/heap.c heap/marks.c heap/mimalloc_api.c heap/pool.c
-    heap/watch.c
+    heap/backing.c heap/block.c heap/cache.c heap/heap.c heap/marks.c heap/mimalloc_api.c
+    heap/pages.c heap/pool.c heap/watch.c
     process/handler.c process/handshake.c process/handshake_signal.c process/mutator.c
     process/park.c process/process.c process/ranges.c process/restart.c process/signal_deferral.c
     process/signal_stack.c process/thread_discovery.c
-    trace/backpressure.c trace/coordinator.c trace/roots.c trace/round.c trace/trace.c
+    trace/backpressure.c trace/collector.c trace/coordinator.c trace/freed_map.c trace/grace.c
+    trace/notes.c trace/pacer.c trace/pause.c trace/roots.c trace/round.c trace/span.c
+    trace/stragglers.c trace/sweep.c trace/trace.c trace/trim.c trace/visited.c trace/workspace.c
     diagnose/backtrace.c diagnose/callers.c diagnose/check.c diagnose/findings.c
-    diagnose/hidden_handler.c diagnose/sample.c diagnose/selectors.c diagnose/shim_dump.c
-    diagnose/stall.c diagnose/symbol.c diagnose/thread_backtrace.c diagnose/unwinder.c
+    diagnose/hidden_handler.c diagnose/holders.c diagnose/sample.c diagnose/selectors.c
+    diagnose/shim_dump.c diagnose/stall.c diagnose/symbol.c diagnose/thread_backtrace.c
+    diagnose/unwinder.c
     interpose/calls.c interpose/clone.c interpose/condition.c interpose/contexts.c interpose/exit.c
     interpose/extensions.c interpose/fork.c interpose/handlers.c interpose/malloc.c
-    interpose/masks.c interpose/new.c interpose/pool_api.c interpose/sanitizer_check.c
-    interpose/slow_path.c interpose/start.c interpose/symbol_lookup.c interpose/threads.c)
+    interpose/malloc_info.c interpose/masks.c interpose/new.c interpose/pool_api.c
+    interpose/sanitizer_check.c interpose/slow_path.c interpose/specific.c interpose/start.c
+    interpose/symbol_lookup.c interpose/threads.c)
 list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
 add_library(hpshim SHARED ${sources} $<TARGET_OBJECTS:hp-core>)
 set_target_properties(hpshim PROPERTIES HP_SOURCES "${sources}")

@@ -5,7 +5,7 @@
 
 #include "parse.h"
 
-const char *const hp_mode_names[] = {"auto", "explicit", "check", NULL};
+const char *const hp_mode_names[] = {"auto", "explicit", "check", "full", NULL};
 
 /* A setter that fails may put its own reason in `why`. */
 typedef bool setter(struct hp_options *options, struct hp_span value, struct hp_text *why);
@@ -48,7 +48,8 @@ SETTER(set_background)
 
 SETTER(set_trace)
 {
-    return hp_parse_size(value, &options->trace);
+    options->trace = HP_TRACE_AUTO;
+    return hp_span_is(value, "auto") || hp_parse_size(value, &options->trace);
 }
 
 SETTER(set_sample)
@@ -159,7 +160,7 @@ static const struct variable {
     setter *set;
     const char *accepted;
 } variables[] = {
-    {"HP_MODE", set_mode, "auto, explicit or check"},
+    {"HP_MODE", set_mode, "full, auto, explicit or check"},
     {"HP_POOLS", set_pools,
      "all, registered, or a comma list of size:MIN-MAX, lib:NAME and site:FUNCTION"},
     {"HP_STATS", set_stats, "0, 1 for standard error, or a path"},
@@ -168,7 +169,7 @@ static const struct variable {
     {"HP_POISON", set_poison, A_FLAG},
     {"HP_BACKGROUND", set_background, A_FLAG},
     {"HP_FENCE", set_fence, "auto, membarrier or seq_cst"},
-    {"HP_TRACE", set_trace, "a number of blocks, such as 1024 or 64k, or 0 for no limit"},
+    {"HP_TRACE", set_trace, "auto, a number of blocks such as 1024 or 64k, or 0 for no limit"},
     {"HP_SIGNAL", set_signal, "auto, or " A_SIGNAL},
     {"HP_SAMPLE", set_sample, "N to sample one allocation in N, or 0 for none"},
 };
@@ -178,7 +179,7 @@ void hp_options_reset(struct hp_options *options)
     memset(options, 0, offsetof(struct hp_options, stats) + 1);
     options->selector_count = 0;
     options->whole_heap = true;
-    options->trace = 1024;
+    options->trace = HP_TRACE_AUTO;
 }
 
 /* Other software has HP_ variables too, so only a near miss is worth a word. */

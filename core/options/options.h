@@ -6,10 +6,11 @@
 
 #include "sys/text.h"
 
-enum hp_mode { HP_MODE_AUTO, HP_MODE_EXPLICIT, HP_MODE_CHECK };
+enum hp_mode { HP_MODE_AUTO, HP_MODE_EXPLICIT, HP_MODE_CHECK, HP_MODE_FULL };
 enum hp_fence_choice { HP_FENCE_AUTO, HP_FENCE_MEMBARRIER, HP_FENCE_SEQ_CST };
 enum hp_selector_kind { HP_SELECT_SIZE, HP_SELECT_LIB, HP_SELECT_SITE };
 
+#define HP_TRACE_AUTO SIZE_MAX
 #define HP_STATS_STDERR "1"
 #define HP_MAX_SELECTORS 32
 
@@ -25,7 +26,7 @@ struct hp_options {
     bool poison;
     bool background;
     bool whole_heap;
-    size_t trace;  /* 0 for no limit */
+    size_t trace;  /* blocks; 0 for no limit, or HP_TRACE_AUTO */
     size_t sample; /* one allocation in this many; 0 for none */
     int signal;    /* 0 for the library's choice */
     int stats_signal;
@@ -42,6 +43,12 @@ extern HP_HIDDEN const char *const hp_mode_names[];
 static inline bool hp_tracing(void)
 {
     return hp_options.mode != HP_MODE_EXPLICIT;
+}
+
+/* Whether that is done in pauses, from all of the program's memory. */
+static inline bool hp_pausing(void)
+{
+    return hp_options.mode >= HP_MODE_CHECK;
 }
 
 /* Fills hp_options from the program's own defaults and the environment, or stops the program.

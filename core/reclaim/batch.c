@@ -67,36 +67,33 @@ static void grant_budget(struct hp_list *list)
     hp_store(&list->budget, list->granted = (ptrdiff_t)budget);
 }
 
-/* A list is idle if it has stood still for a whole batch of the caller's. One that waits for a
- * grace period is left a while to a thread that may only be waiting for its turn: it will want the
- * blocks back, and the adopter could release them no sooner. */
-static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now,
-                    hp_is_blocked *is_blocked)
+/* A list is idle if it has stood still for a whole batch of the caller's. */
+static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now)
 {
-    enum { LONGEST_TURN = 50 * HP_MS };
     if (hp_thread_life(list->thread) != HP_RUNNING)
         return true;
     if (hp_load(&list->seen_at) > last_survey)
         return false;
     uint64_t tail = hp_load(&list->tail);
     if (tail == hp_load(&list->seen_tail))
-        return !is_blocked || is_blocked(list->thread) ||
-               hp_os_now() - hp_load(&list->since) > LONGEST_TURN;
+        return true;
     hp_store(&list->seen_tail, tail);
     hp_store(&list->seen_at, now);
     return false;
 }
 
-bool hp_batch_adopt_idle(struct hp_list *own, hp_is_blocked *is_blocked)
+/* Adopts about a batch from threads that have exited, or have retired nothing since the last
+ * call. Returns whether there was any. */
+static bool adopt_idle(struct hp_list *own)
 {
     uint64_t now = hp_clock_read();
     size_t room = hp_less(hp_batch_blocks(), own->kept), adopted = 0;
     HP_FOR_EACH_LIST (list, own->domain) {
         size_t pending = list == own ? 0 : hp_list_pending(list);
         if (pending && (!adopted || adopted + pending <= room) &&
-            is_idle(list, own->surveyed_at, now, is_blocked)) {
+            is_idle(list, own->surveyed_at, now)) {
             /* The bound allows a thread one batch. */
-            if (own->unswept && !own->domain->grace)
+            if (own->unswept)
                 hp_list_scan_shared(own);
             hp_list_adopt(own, list);
             adopted += pending;
@@ -169,7 +166,7 @@ static bool scan_step(struct hp_list *list)
         return false;
     ptrdiff_t before = list->batch_left;
     hp_list_begin_scan(list);
-    if (hp_batch_adopt_idle(list, NULL))
+    if (adopt_idle(list))
         hp_list_scan_shared(list);
     /* Whatever callbacks have retired meanwhile belongs to the new batch. */
     settle_budget(list);

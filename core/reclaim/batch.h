@@ -26,11 +26,4 @@ bool hp_batch_advance(struct hp_list *list);
  * it has fallen behind: the caller must then poll as usual. */
 bool hp_batch_hand_off(struct hp_list *list);
 
-/* Whether a thread is known to be blocked, and not just waiting for a processor. */
-typedef bool hp_is_blocked(const struct hp_thread *thread);
-
-/* Adopts about a batch from threads that have exited, or have retired nothing since the last
- * call. Returns whether there was any. `is_blocked` may be NULL. */
-bool hp_batch_adopt_idle(struct hp_list *own, hp_is_blocked *is_blocked);
-
 #endif

@@ -23,13 +23,8 @@ struct hp_chunk {
     uint64_t since;     /* hp_os_now(), before the first entry was retired */
     uint64_t judged_at; /* the epoch of the last snapshot that kept it */
     unsigned generation;
-    union {
-        _Alignas(64) struct hp_entry entries[HP_CHUNK_ENTRIES];
-        struct {
-            struct hp_entry dated_entries[HP_DATED_ENTRIES];
-            hp_era births[HP_DATED_ENTRIES];
-        };
-    };
+    struct hp_entry *entries; /* whole pages, so that they can go back to the kernel */
+    hp_era *births;           /* in the same pages, after HP_DATED_ENTRIES */
 };
 
 /* Chunks that one thread keeps for itself. */
@@ -41,5 +36,7 @@ struct hp_spares {
 /* NULL if memory has run out. */
 struct hp_chunk *hp_chunk_get(struct hp_spares *spares);
 void hp_chunk_put(struct hp_spares *spares, struct hp_chunk *chunk);
+/* Gives the pages of the chunks that nobody uses back to the kernel. */
+void hp_chunk_trim(void);
 
 #endif

@@ -97,17 +97,17 @@ static uint64_t count_leaked(void)
 
 static uint64_t bound(void)
 {
-    uint64_t threads = hp_load(&hp_thread_records), batches = 0;
+    uint64_t threads = hp_load(&hp_thread_records), batches = 0, waiting = 0;
     HP_FOR_EACH_DOMAIN (domain) {
         bool used = false;
         HP_FOR_EACH_LIST (list, domain)
             used |= hp_load(&list->tail) != 0;
-        size_t batch = hp_max(hp_batch_blocks(), hp_batch_weight(domain) / HP_MIN_WEIGHT);
         /* The background thread may be scanning one backlog while the next grows. */
-        batches += used ? 2 * hp_backlog_weight(domain) / HP_MIN_WEIGHT : 0;
-        batches += !used ? 0 : domain->grace ? domain->grace->batches * batch : batch;
+        batches += used ? hp_batch_blocks() + 2 * hp_backlog_weight(domain) / HP_MIN_WEIGHT : 0;
+        if (used && domain->grace)
+            waiting = HP_WAIT_AT(hp_load(&domain->grace->budget)) / HP_MIN_WEIGHT;
     }
-    return threads * (HP_SLOTS + HP_ABI_GUARDS + hp_max(batches, hp_batch_blocks())) +
+    return threads * (HP_SLOTS + HP_ABI_GUARDS + hp_max(batches, hp_batch_blocks())) + waiting +
            hp_load(&hp_extra_guards);
 }
 

@@ -3,7 +3,6 @@
 
 #include "guards.h"
 #include "options/options.h"
-#include "sys/text.h"
 
 /* A heavy fence costs up to 12 microseconds beside busy threads. */
 #define LEAST_BATCH_BLOCKS ((size_t)8192)
@@ -41,8 +40,6 @@ size_t hp_batch_blocks(void)
 size_t hp_batch_weight(const struct hp_domain *domain)
 {
     size_t weight = hp_batch_blocks() * HP_MIN_WEIGHT, capacity = hp_load(&domain->capacity);
-    if (domain->grace)
-        weight = hp_max(weight, hp_load(&domain->grace->least_batch));
     if (capacity)
         weight =
             hp_min(weight, capacity / BATCHES_PER_SHARE / hp_max(hp_load(&hp_thread_records), 1));
@@ -56,4 +53,10 @@ size_t hp_backlog_weight(const struct hp_domain *domain)
     size_t share =
         hp_max(BACKLOG_OF_PROCESS / hp_max(hp_load(&hp_thread_records), 1), LEAST_BACKLOG);
     return 2 * hp_batch_weight(domain) + (hp_load(&domain->capacity) ? 0 : share);
+}
+
+size_t hp_domain_budget(const struct hp_domain *domain)
+{
+    bool shared = domain->grace && !hp_load(&domain->capacity);
+    return shared ? hp_load(&domain->grace->budget) : hp_batch_weight(domain);
 }

@@ -41,12 +41,15 @@ struct hp_domain_kind {
  * before `passed`. The tracer writes all of this. */
 struct hp_grace {
     _Atomic uint64_t opened, passed, oldest_section;
-    _Atomic size_t least_batch; /* the weight that pays for a trace */
-    size_t batches;             /* how many a list holds, at most, while every thread answers */
+    _Atomic size_t budget; /* the weight that the process frees from one to the next */
     /* Tries to let pass all that is stamped. `closing` is a domain that is being closed, or NULL.
      */
     bool (*wait)(struct hp_thread *self, const struct hp_domain *closing);
 };
+
+#define HP_MOST_SLACK (20 * HP_MIB)
+/* The most weight that may have been freed since the last grace period before threads wait. */
+#define HP_WAIT_AT(budget) ((budget) + (budget) / 2 + HP_MOST_SLACK)
 
 #define HP_NAME_MAX 128
 
@@ -55,6 +58,7 @@ struct hp_domain {
     const struct hp_grace *grace;
     _Atomic size_t capacity; /* the weight of all the blocks that there are, or 0 for no limit */
     char name[HP_NAME_MAX];
+    _Atomic uint64_t surveyed; /* the grace period after which idle lists were last adopted */
     atomic_bool open;
     atomic_bool due; /* a batch waits for the background thread */
     _Atomic unsigned openings;
@@ -72,6 +76,9 @@ extern HP_HIDDEN struct hp_domain *_Atomic hp_domains;
  * the number of blocks that it has ever reclaimed. */
 void hp_domain_open(struct hp_domain *domain, const struct hp_domain_kind *kind, const char *name,
                     const struct hp_grace *grace, size_t capacity, uint64_t earlier);
+
+/* The weight that is released at a time: a batch, or what one grace period lets pass. */
+size_t hp_domain_budget(const struct hp_domain *domain);
 
 /* R: the most blocks in a batch. */
 size_t hp_batch_blocks(void);

@@ -8,6 +8,7 @@
 #include "sys/sanitizer.h"
 
 _Atomic unsigned hp_generation;
+_Alignas(HP_LINE) _Atomic size_t hp_stored_heap_bytes;
 
 static void begin_first_batch(struct hp_list *list)
 {
@@ -127,6 +128,8 @@ bool hp_list_drain(struct hp_list *own, struct hp_list *from)
         }
         hp_sanitizer_acquire(&from->tail);
         add_stored(own, count, chunk->bytes);
+        if (!own->domain->kind->calls_back)
+            atomic_fetch_add(&hp_stored_heap_bytes, chunk->bytes);
         hp_list_stamp(own, chunk);
         hp_list_push(own, chunk, chunk);
         /* The next append polls, which notes its time. */

@@ -46,7 +46,6 @@ struct hp_list {
     size_t kept, kept_bytes;             /* what the last scan found protected */
     size_t unswept, unswept_bytes;       /* what it has left for later polls */
     uint64_t oldest_stamp; /* of the chunks that wait for a grace period, or UINT64_MAX */
-    uint64_t batch_stamp;  /* `opened`, when the last batch ended */
     uint64_t surveyed_at;
     size_t backlog;    /* the weight that waits for the background thread */
     size_t requeued;   /* blocks that their own callback has ever retired again */
@@ -61,6 +60,8 @@ struct hp_list {
     struct hp_entry ring[HP_CHUNK_ENTRIES];
 };
 
+/* The bytes in the chunks of all the domains that have no callbacks. */
+extern HP_HIDDEN _Atomic size_t hp_stored_heap_bytes;
 extern HP_HIDDEN _Atomic unsigned hp_generation; /* of new chunks; hp_barrier flips it */
 
 #define HP_FOR_EACH_LIST(list, domain)                                                             \

@@ -170,6 +170,8 @@ static void sweep(struct scan *scan, struct hp_chunk *chunk, hp_era horizon)
     hp_count(&list->reclaimed, released);
     atomic_fetch_sub(&list->stored, released);
     atomic_fetch_sub(&list->stored_bytes, chunk->bytes - kept_bytes);
+    if (!kind->calls_back)
+        atomic_fetch_sub(&hp_stored_heap_bytes, chunk->bytes - kept_bytes);
     chunk->count = kept;
     chunk->bytes = kept_bytes;
     if (kept)
@@ -196,7 +198,7 @@ static struct hp_chunk *take_chunks(struct hp_list *list)
 static void judge(struct scan *scan, struct hp_chunk *chunk)
 {
     const struct hp_snapshot *snapshot = &scan->list->snapshot;
-    size_t batch = hp_batch_weight(scan->list->domain);
+    size_t batch = hp_domain_budget(scan->list->domain);
     for (struct hp_chunk *next; chunk; chunk = next) {
         next = hp_load(&chunk->next);
         if (chunk->stamp >= snapshot->passed || chunk->time >= snapshot->epoch ||
@@ -293,5 +295,5 @@ void hp_list_begin_scan(struct hp_list *list)
 /* What has piled up beyond a batch goes faster. */
 void hp_list_continue_scan(struct hp_list *list)
 {
-    scan_list(list, LAST_SNAPSHOT, hp_max(QUOTA, list->unswept / 8));
+    scan_list(list, LAST_SNAPSHOT, hp_max(QUOTA, list->unswept / 64));
 }

@@ -16,6 +16,8 @@
  *   HP_ARCH_SIGNAL_FRAME_LAGS  whether libunwind reports a signal frame only once it has left it
  *   hp_arch_callee         the function that was called from a place, past a PLT; 0 if not known
  *   HP_ARCH_CALL_ON        defines `name(function, argument, stack_top)`
+ *   HP_ARCH_CALL_SPILLED   defines `name(argument, function)`, which calls `function(argument, sp)`
+ *                          with nothing from `sp` up to its caller's frame but the registers
  *   hp_arch_failed_call    the system call that has just returned `error` there, if it can be told
  *   hp_arch_mark_rewound   marks a context whose call the kernel is about to make again
  *   hp_arch_rewound_call   the number of the call of a context with that mark, or -1

@@ -125,6 +125,13 @@ static inline long hp_arch_rewound_call(const ucontext_t *context)
             "mov sp, x2\nmov x16, x0\nmov x0, x1\nblr x16\nmov sp, x29\nldp x29, x30, [sp], 16\n"  \
             ".cfi_def_cfa sp, 0\n.cfi_restore 29\n.cfi_restore 30\nret\n.cfi_endproc\n")
 
+#define HP_ARCH_CALL_SPILLED(name)                                                                 \
+    __asm__(                                                                                       \
+        ".text\n.p2align 2\n.hidden " #name "\n.globl " #name "\n" #name ":\n.cfi_startproc\n"     \
+        "hint 34\nsub sp, sp, 160\n.cfi_adjust_cfa_offset 160\nmov x9, sp\n" HP_ARCH_SPILL_AT_X9   \
+        ".cfi_offset 30, -72\nmov x16, x1\nmov x1, sp\nblr x16\nldr x30, [sp, 88]\n"               \
+        ".cfi_restore 30\nadd sp, sp, 160\n.cfi_adjust_cfa_offset -160\nret\n.cfi_endproc\n")
+
 #define HP_ARCH_SIGNAL_FRAME_LAGS false
 
 enum { HP_DWARF_FP = 29, HP_DWARF_SP = 31, HP_DWARF_PC = 32 };

@@ -137,6 +137,14 @@ static inline long hp_arch_rewound_call(const ucontext_t *context)
             "movq %rdx, %rsp\nxchgq %rdi, %rsi\ncall *%rsi\n"                                      \
             "leave\n.cfi_def_cfa %rsp, 8\nret\n.cfi_endproc\n")
 
+#define HP_ARCH_PUSH(name) "pushq %" #name "\n.cfi_adjust_cfa_offset 8\n"
+#define HP_ARCH_CALL_SPILLED(name)                                                                 \
+    __asm__(".text\n.hidden " #name "\n.globl " #name "\n" #name                                   \
+            ":\n.cfi_startproc\nendbr64\n" HP_ARCH_PUSH(rbx) HP_ARCH_PUSH(rbp) HP_ARCH_PUSH(r12)   \
+                HP_ARCH_PUSH(r13) HP_ARCH_PUSH(r14) HP_ARCH_PUSH(r15) HP_ARCH_PUSH(                \
+                    rsi) "movq %rsi, %rax\nmovq %rsp, %rsi\ncall *%rax\n"                          \
+                         "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\nret\n.cfi_endproc\n")
+
 #define HP_ARCH_SIGNAL_FRAME_LAGS true
 
 enum { HP_DWARF_FP = 6, HP_DWARF_SP = 7, HP_DWARF_PC = 16 };

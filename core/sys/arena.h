@@ -5,7 +5,7 @@
 
 #include "base.h"
 
-/* Zeroed and aligned to HP_LINE, or NULL. */
+/* Zeroed and aligned to HP_LINE, or to HP_PAGE if `size` is a multiple of that; or NULL. */
 void *hp_arena_alloc(size_t size);
 
 #endif

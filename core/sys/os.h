@@ -19,18 +19,28 @@ void *hp_os_map(size_t size);
 /* Maps `*place` unless some thread has, and returns what stands there then. */
 void *hp_os_map_once(void *_Atomic *place, size_t size);
 void hp_os_unmap(void *base, size_t size);
+/* What hp_os_map has mapped, as a page number above a number of pages; 0 for none. A sweep of the
+ * process leaves these out. One that finds no place here is only read in vain. */
+#define HP_OWN_MAPPINGS 16384
+#define HP_OWN_LENGTH_BITS 28
+extern HP_HIDDEN _Atomic uint64_t hp_own_mappings[HP_OWN_MAPPINGS], hp_own_mappings_end;
+
+/* Zeroed pages for the program, or NULL. If `base` is not 0, they are there or nowhere. */
+void *hp_os_map_block(uintptr_t base, size_t size);
+/* Where `size` bytes of address space are free at the moment, or 0. */
+uintptr_t hp_os_find_gap(size_t size);
 /* Makes whole private anonymous pages read as zero, without touching them. */
 bool hp_os_zero(void *base, size_t size);
 /* Makes them read as zero in the child of every fork. */
 void hp_os_wipe_on_fork(void *base, size_t size);
 bool hp_os_mapped(uintptr_t address);
 bool hp_os_readable(uintptr_t address);
+/* The same for whole pages that are in use, in one call. False also before Linux 5.14. */
+bool hp_os_all_readable(uintptr_t base, size_t size);
 /* Copies memory that may vanish meanwhile. Returns the number of bytes copied, or -errno. */
 long hp_os_copy(void *to, uintptr_t from, size_t size);
 /* As hp_os_copy, all or nothing, for up to HP_PAGE bytes; also where that call is denied. */
 bool hp_os_peek(void *to, uintptr_t from, size_t size);
-/* Maps a range with no access, if nothing is in it. */
-bool hp_os_occupy(uintptr_t base, size_t size);
 size_t hp_os_page_size(void);
 /* Makes whole pages readable and writable, or neither. */
 bool hp_os_protect(uintptr_t base, size_t size, bool accessible);
@@ -39,6 +49,28 @@ bool hp_os_is_anonymous(uintptr_t address);
 /* Sets bit 0 of a byte for each HP_PAGE that may hold data. False if that cannot be told. Only for
  * anonymous memory: a file's page may have been written back and dropped. */
 bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
+/* The mappings of the process, for a reader that has stopped every other thread. */
+struct hp_mapping {
+    uintptr_t low, high;
+    bool readable, writable, shared;
+    bool file; /* there is a file or a device behind it */
+};
+struct hp_mappings {
+    char *text; /* as the kernel lists them; kept for the next time */
+    size_t capacity;
+    const char *next;
+    int pagemap, memory; /* descriptors, or negative */
+};
+bool hp_os_mappings_open(struct hp_mappings *mappings);
+/* Leaves out those that cannot hold anything that the program has written. */
+bool hp_os_mappings_next(struct hp_mappings *mappings, struct hp_mapping *mapping);
+void hp_os_mappings_close(struct hp_mappings *mappings);
+/* Visits the runs of pages that the program may have written, without touching any other. */
+void hp_os_written_pages(const struct hp_mappings *mappings, const struct hp_mapping *mapping,
+                         void (*visit)(uintptr_t low, uintptr_t high));
+/* As hp_os_copy, but also from pages that the program has protected. */
+long hp_os_copy_protected(struct hp_mappings *mappings, void *to, uintptr_t from, size_t size);
+
 bool hp_os_membarrier_register(void);
 bool hp_os_membarrier(void);
 
@@ -51,7 +83,7 @@ static inline struct timespec hp_os_timespec(uint64_t ns)
 
 uint64_t hp_os_now(void);
 uint64_t hp_os_wall_time(void);
-/* The processor time that a thread has used, or 0 if that cannot be told. */
+/* The processor time that a thread has used (the caller, for 0), or 0 if that cannot be told. */
 uint64_t hp_os_thread_time(pid_t tid);
 
 /* Waiting. */
@@ -70,8 +102,9 @@ static inline bool hp_os_pause_briefly(unsigned *steps)
     return true;
 }
 
-void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected);
-void hp_os_futex_wake(_Atomic uint32_t *word);
+/* A timeout of 0 is none. */
+void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout);
+void hp_os_futex_wake(_Atomic uint32_t *word, int threads);
 
 /* Threads. */
 

@@ -13,6 +13,25 @@
 /* Sanitizers do not see these calls, and so not that an address has changed hands. */
 static char address_space;
 
+_Atomic uint64_t hp_own_mappings[HP_OWN_MAPPINGS], hp_own_mappings_end;
+
+static uint64_t describe(uintptr_t base, size_t size)
+{
+    return base / HP_PAGE << HP_OWN_LENGTH_BITS |
+           hp_round_up(size, HP_PAGE) / HP_PAGE % (1U << HP_OWN_LENGTH_BITS);
+}
+
+static void replace_own(uint64_t from, uint64_t to)
+{
+    for (size_t i = 0; i < HP_OWN_MAPPINGS && i <= hp_load(&hp_own_mappings_end); i++) {
+        uint64_t seen = hp_load(&hp_own_mappings[i]);
+        if (!from)
+            hp_raise(&hp_own_mappings_end, i + 1);
+        if (seen == from && atomic_compare_exchange_strong(&hp_own_mappings[i], &seen, to))
+            return;
+    }
+}
+
 void *hp_os_map(size_t size)
 {
     if (hp_inject_failure())
@@ -22,6 +41,7 @@ void *hp_os_map(size_t size)
     if (base < 0)
         return NULL;
     hp_sanitizer_acquire(&address_space);
+    replace_own(0, describe((uintptr_t)base, size));
     /* Large mappings are sparse tables, which huge pages would make resident. */
     if (size >= 2 * HP_MIB)
         hp_syscall(SYS_madvise, base, size, MADV_NOHUGEPAGE);
@@ -41,17 +61,27 @@ void *hp_os_map_once(void *_Atomic *place, size_t size)
 
 void hp_os_unmap(void *base, size_t size)
 {
+    replace_own(describe((uintptr_t)base, size), 0);
     hp_sanitizer_release(&address_space);
     hp_syscall(SYS_munmap, base, size);
 }
 
-bool hp_os_occupy(uintptr_t base, size_t size)
+void *hp_os_map_block(uintptr_t base, size_t size)
 {
-    long got = hp_syscall(SYS_mmap, base, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
-    bool there = base && (uintptr_t)got == base;
-    if (got >= 0 && !there)
-        hp_os_unmap((void *)got, size);
-    return there;
+    long got = hp_inject_failure() ? -ENOMEM
+                                   : hp_syscall(SYS_mmap, base, size, PROT_READ | PROT_WRITE,
+                                                MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    if (got >= 0 && (!base || (uintptr_t)got == base))
+        return (void *)got;
+    if (got >= 0)
+        hp_syscall(SYS_munmap, got, size);
+    return NULL;
+}
+
+uintptr_t hp_os_find_gap(size_t size)
+{
+    long got = hp_syscall(SYS_mmap, 0, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    return got >= 0 && hp_syscall(SYS_munmap, got, size) == 0 ? (uintptr_t)got : 0;
 }
 
 bool hp_os_zero(void *base, size_t size)
@@ -86,6 +116,12 @@ bool hp_os_readable(uintptr_t address)
 {
     return address >= HP_PAGE &&
            hp_syscall(SYS_rt_sigprocmask, -1, address & ~(uintptr_t)7, 0, 8) != -EFAULT;
+}
+
+bool hp_os_all_readable(uintptr_t base, size_t size)
+{
+    enum { POPULATE_READ = 22 };
+    return hp_syscall(SYS_madvise, base, size, POPULATE_READ) == 0;
 }
 
 long hp_os_copy(void *to, uintptr_t from, size_t size)

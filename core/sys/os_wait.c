@@ -45,9 +45,7 @@ void hp_os_yield(void)
 /* Not nanosleep: that makes the kernel forget the deadline of a call that a handler will resume. */
 void hp_os_sleep(uint64_t ns)
 {
-    struct timespec time = hp_os_timespec(ns);
-    uint32_t never = 0;
-    hp_syscall(SYS_futex, &never, FUTEX_WAIT_PRIVATE, 0, &time);
+    hp_os_futex_wait(&(_Atomic uint32_t){0}, 0, hp_max(ns, 1));
 }
 
 void hp_os_pause(unsigned steps)
@@ -60,12 +58,13 @@ void hp_os_pause(unsigned steps)
         hp_os_sleep(hp_min(steps, 1000) * HP_US);
 }
 
-void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected)
+void hp_os_futex_wait(_Atomic uint32_t *word, uint32_t expected, uint64_t timeout)
 {
-    hp_syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, expected);
+    struct timespec time = hp_os_timespec(timeout);
+    hp_syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, expected, timeout ? &time : NULL);
 }
 
-void hp_os_futex_wake(_Atomic uint32_t *word)
+void hp_os_futex_wake(_Atomic uint32_t *word, int threads)
 {
-    hp_syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT32_MAX);
+    hp_syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, threads);
 }

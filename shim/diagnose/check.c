@@ -17,7 +17,7 @@
 #define ARM_EVERY 256
 #define FAULTS_PER_BLOCK 256
 
-static _Atomic uint64_t watched;
+static _Atomic uint64_t watched, protected_accesses;
 
 /* The blocks that are open for one instruction, which may touch more than one. */
 static HP_TLS uintptr_t open_blocks[2];
@@ -98,7 +98,9 @@ static bool on_fault(const siginfo_t *info, ucontext_t *context)
         open_blocks[open_blocks[0] != 0] = seen.start;
         hp_arch_context_step(context, true);
     }
-    if (ours && !is_protected(&seen))
+    if (ours && is_protected(&seen))
+        atomic_fetch_add(&protected_accesses, 1);
+    else if (ours)
         hp_findings_add(context, &seen);
     return ours;
 }
@@ -124,6 +126,7 @@ bool hp_check_signal(const siginfo_t *info, ucontext_t *context)
 void hp_check_report(struct hp_report *report)
 {
     hp_report_number(report, "watched", hp_load(&watched));
+    hp_report_number(report, "protected_accesses", hp_load(&protected_accesses));
     hp_report_number(report, "stalls", hp_load(&hp_stalls));
 }
 

@@ -2,6 +2,7 @@
 #include "findings.h"
 
 #include "backtrace.h"
+#include "holders.h"
 
 #define FINDINGS 1024
 
@@ -12,6 +13,7 @@ static struct finding {
     size_t size;
     bool wrote;
     hp_backtrace_id access, freed, allocated;
+    struct hp_holder holder; /* of the first access that `auto` would not have covered */
 } findings[FINDINGS];
 static atomic_bool news;
 
@@ -39,6 +41,8 @@ void hp_findings_add(const ucontext_t *context, const struct hp_watch *block)
         } else if (seen != place) {
             continue;
         }
+        if (!finding->holder.address)
+            finding->holder = block->holder;
         atomic_fetch_add(&finding->count, 1);
         atomic_store(&news, true);
         return;
@@ -64,6 +68,13 @@ void hp_findings_report(struct hp_report *report)
         hp_report_number(report, "count", atomic_load(&finding->count));
         hp_report_string(report, "access", finding->wrote ? "write" : "read");
         hp_report_number(report, "size", finding->size);
+        struct hp_holder holder = finding->holder;
+        hp_report_flag(report, "needs_full", holder.address);
+        if (holder.address) {
+            hp_report_object(report, "holder");
+            hp_holder_report(report, &holder, 0);
+            hp_report_end(report);
+        }
         hp_backtrace_report(report, "access_backtrace", finding->access);
         hp_backtrace_report(report, "free_backtrace", finding->freed);
         hp_backtrace_report(report, "alloc_backtrace", finding->allocated);

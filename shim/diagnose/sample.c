@@ -91,13 +91,13 @@ void hp_sample_report(struct hp_report *report)
     hp_report_end(report);
 }
 
-void *hp_sample_alloc(struct hp_thread *self, size_t size, size_t alignment, bool zero,
+void *hp_sample_alloc(struct hp_thread *self, size_t size, size_t alignment, unsigned flags,
                       const struct hp_note *note)
 {
     struct hp_note sample = note ? *note : (struct hp_note){0};
     sample.allocated = hp_backtrace_here();
     void *block = hp_checking() ? hp_check_alloc(hp_heap_of(self), size, alignment, &sample) : NULL;
     return block ? block
-                 : hp_heap_alloc(hp_heap_of(self), size, alignment, zero,
+                 : hp_heap_alloc(hp_heap_of(self), size, alignment, flags,
                                  hp_options.sample ? &sample : note);
 }

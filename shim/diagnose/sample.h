@@ -16,7 +16,7 @@ static inline bool hp_sampling(void)
 bool hp_sample_is_due(struct hp_thread *self);
 
 /* As hp_heap_alloc, for a sample. */
-void *hp_sample_alloc(struct hp_thread *self, size_t size, size_t alignment, bool zero,
+void *hp_sample_alloc(struct hp_thread *self, size_t size, size_t alignment, unsigned flags,
                       const struct hp_note *note);
 
 /* These do nothing for a block that is no sample. */

@@ -4,6 +4,7 @@
 #include "check.h"
 #include "check_signals.h"
 #include "findings.h"
+#include "holders.h"
 #include "process/handshake_signal.h"
 #include "process/process.h"
 #include "reclaim/registry.h"
@@ -11,8 +12,8 @@
 #include "selectors.h"
 #include "stats/dump.h"
 #include "thread_backtrace.h"
-#include "trace/backpressure.h"
-#include "trace/round.h"
+#include "trace/pause.h"
+#include "trace/trim.h"
 
 static bool only_with_findings; /* written once, at start */
 
@@ -38,11 +39,11 @@ void hp_shim_dump_before_exec(void)
 /* The pins are those of the last round, which in an idle program may be long ago. */
 static void prepare_dump(void)
 {
-    if (hp_process_is_single_threaded())
-        return;
-    hp_unwinder_load();
-    if (hp_tracing() && hp_thread_self())
-        hp_refresh_pins(hp_self);
+    bool alone = hp_process_is_single_threaded();
+    if (!alone)
+        hp_unwinder_load();
+    if (hp_tracing() && (!alone || hp_pausing()) && hp_thread_self())
+        hp_at_safepoint(hp_self, hp_refresh_pins_at);
 }
 
 static const char *thread_state(const struct hp_thread *thread)
@@ -60,6 +61,11 @@ static void report_totals(struct hp_report *report)
     hp_report_number(report, "signals_sent", hp_load(&hp_handshake_signals));
     hp_report_number(report, "trace_cuts", hp_load(&hp_rounds.cuts));
     hp_report_number(report, "unresponsive_threads", hp_load(&hp_rounds.unresponsive));
+    if (hp_pausing()) {
+        hp_report_number(report, "pauses", hp_load(&hp_pauses.count));
+        hp_report_number(report, "pause_ns_total", hp_load(&hp_pauses.ns_total));
+        hp_report_number(report, "pause_ns_max", hp_load(&hp_pauses.ns_max));
+    }
     if (hp_checking())
         hp_check_report(report);
 }
@@ -75,6 +81,8 @@ static void report_details(struct hp_report *report)
 {
     hp_select_report(report);
     hp_sample_report(report);
+    if (hp_pausing())
+        hp_holders_report(report);
     if (hp_checking())
         hp_findings_report(report);
     hp_report_array(report, "notes");

@@ -98,7 +98,8 @@ static const char *search(const char *file, size_t size, uintptr_t offset)
         const ElfW(Sym) *symbols = (const void *)(file + table->sh_offset);
         for (size_t i = 0; i < table->sh_size / sizeof *symbols; i++) {
             if (offset - symbols[i].st_value >= symbols[i].st_size ||
-                ELF64_ST_TYPE(symbols[i].st_info) != STT_FUNC ||
+                (ELF64_ST_TYPE(symbols[i].st_info) != STT_FUNC &&
+                 ELF64_ST_TYPE(symbols[i].st_info) != STT_OBJECT) ||
                 symbols[i].st_name >= names->sh_size)
                 continue;
             const char *name = file + names->sh_offset + symbols[i].st_name;

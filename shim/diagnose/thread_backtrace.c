@@ -74,9 +74,9 @@ void hp_thread_backtrace_survey(void)
         struct hp_pins pins = hp_thread_pins(thread);
         hp_pins_add_explicit(&pins, thread);
         /* A busy thread's automatic hazards change before the dump gets to it. */
-        bool holds =
-            pins.total || hp_load(&mutator->unresponsive) ||
-            (hp_load(&hp_trace_of(thread)->freeing) && hp_load(&mutator->state) < HP_PARKED);
+        bool holds = pins.total || hp_load(&mutator->unresponsive) ||
+                     (hp_list_pending(&hp_heap_of(thread)->list) && hp_tracing() &&
+                      hp_load(&mutator->state) < HP_PARKED);
         atomic_store(&hp_diagnose_of(thread)->where, !holds              ? 0
                                                      : thread == hp_self ? hp_backtrace_here()
                                                                          : WANTED);

@@ -1,17 +1,22 @@
-/* Obtains blocks from mimalloc and libc, and gives them back. */
+/* Obtains blocks, and gives them back. The heap does not grow while its caches hold more than their
+ * reserve: they first give up as much as it is about to take. */
 #include "backing.h"
 
 #include "libc/next_allocator.h"
 #include "mimalloc_api.h"
+#include "pages.h"
 
-/* mimalloc gives anything larger a mapping of its own too, but one that never fails for want of
- * memory, and it writes zeros all over it. */
-#define MIMALLOC_MAX (16 * HP_MIB)
 /* Whole pages are what programs protect, and the shim does not write to libc's blocks. */
 #define MIMALLOC_MAX_ALIGNMENT (HP_PAGE / 2)
-/* From here on a fresh page is cheaper than writing zeros that the program may never read. */
-#define LAZY_ZERO_MIN (256 * HP_KIB)
-#define REFILL_BYTES (2 * HP_KIB)
+/* What the caches may hold beyond the reserve while the heap does not grow: enough for the next
+ * thread's burst. A block that goes back to the mimalloc heap of a thread that sleeps is stuck. */
+#define BURST_BYTES (24 * HP_MIB)
+/* A mimalloc heap costs some 60 KiB. So the more threads there are, the more one of them takes for
+ * the others, and most never need a heap. */
+#define REFILL_PER_THREAD (2 * HP_KIB)
+#define LARGEST_REFILL (256 * HP_KIB)
+
+struct hp_footprint hp_footprint = {.reserve = HP_MIB};
 
 /* Forks under way. mimalloc has no handlers for them, and a child would spin for ever on a page
  * that another thread was in the middle of freeing to. */
@@ -55,73 +60,156 @@ void hp_backing_before_fork(void)
 
 void hp_backing_after_fork(bool child)
 {
+    if (child) {
+        hp_marks_after_fork();
+        hp_pages_after_fork();
+    }
     atomic_fetch_sub(&forking, child ? atomic_load(&forking) : 1);
     HP_FOR_EACH_THREAD (thread)
         if (child && thread != hp_self)
             hp_store(&hp_heap_of(thread)->in_allocator, false);
 }
 
-/* Takes several blocks, in mimalloc's order, and returns the first. */
-static void *refill(struct hp_cache *cache, unsigned size_class)
+static size_t cached_bytes(void)
 {
-    void *blocks[32];
-    size_t size = hp_class_size[size_class];
-    size_t count = hp_mimalloc_alloc(blocks, hp_min(REFILL_BYTES / size, hp_countof(blocks)), size,
-                                     HP_GRANULE);
-    for (uintptr_t covered = 0; count--;) {
-        uintptr_t start = (uintptr_t)blocks[count];
-        if ((start ^ covered) < HP_REGION_BYTES || hp_marks_cover(start, size, true)) {
-            covered = start;
-            hp_cache_push(cache, size_class, blocks[count]);
-        } else {
-            hp_mimalloc_free(blocks[count]);
-        }
+    return hp_depot_bytes() + hp_pages_cached();
+}
+
+size_t hp_backing_cache_space(void)
+{
+    return hp_less(hp_load(&hp_footprint.reserve) + BURST_BYTES, cached_bytes());
+}
+
+/* Returns the number of bytes that went back. The caller has entered. */
+static size_t return_magazine(struct hp_heap_thread *me, unsigned bin)
+{
+    /* The exchange that takes it comes before this load. A trace counts itself before it looks at
+     * marks, so one that this misses finds the blocks released. */
+    struct hp_spare *block = hp_depot_take(&me->cache, bin);
+    size_t count = 0;
+    if (block && atomic_load(&hp_marks_readers)) {
+        for (const struct hp_spare *next = block; next; next = next->next)
+            count++;
+        hp_depot_put(&me->cache, bin, block, count);
+        return 0;
     }
-    return hp_cache_pop(cache, size_class);
+    for (struct hp_spare *next; block; block = next, count++) {
+        next = block->next;
+        hp_store(hp_mark_at(block), HP_RETURNED);
+        hp_mimalloc_free(block);
+    }
+    atomic_fetch_sub(&hp_footprint.blocks, count * hp_bin_size(bin));
+    return count * hp_bin_size(bin);
 }
 
-static void *alloc_large(size_t size, size_t alignment)
+/* Gives back `size` bytes of the caches, as far as they exceed `reserve`. The caller has entered.
+ */
+static void shrink_caches(struct hp_heap_thread *me, size_t size, size_t reserve)
 {
-    size = hp_max(size, HP_LARGE_MIN);
-    void *block = NULL;
-    hp_mimalloc_alloc(&block, 1, size, alignment);
-    /* What mimalloc adds by rounding is worth having, unless traces would read a lot of it. */
-    if (!block || hp_marks_add_large(block, hp_min(hp_mimalloc_usable_size(block), size + size / 4),
-                                     HP_CLASS_LARGE, 0))
-        return block;
-    hp_mimalloc_free(block);
-    return NULL;
+    static _Atomic unsigned cursor;
+    size = hp_min(size, hp_less(cached_bytes(), reserve));
+    size = hp_less(size, hp_pages_shrink(size));
+    for (unsigned empty = 0; size && empty < HP_CLASSES && !hp_load(&hp_marks_readers);) {
+        unsigned bin = hp_load(&cursor) % HP_CLASSES + 1;
+        size_t given = return_magazine(me, bin);
+        size = hp_less(size, given);
+        empty = given ? 0 : empty + 1;
+        hp_store(&cursor, bin);
+    }
 }
 
-/* Small blocks are aligned by nature, as far as mimalloc's pages allow. */
-static void *from_cache(struct hp_cache *cache, size_t size, size_t alignment)
+static void count_growth(struct hp_heap_thread *me, size_t size)
 {
-    if (size > HP_SMALL_MAX || (uintptr_t)cache->bins[hp_class_of(size)] % alignment)
-        return NULL;
-    return hp_cache_pop(cache, hp_class_of(size));
+    atomic_fetch_add(&hp_footprint.blocks, size);
+    if (hp_backing_enter(me)) {
+        shrink_caches(me, size, hp_load(&hp_footprint.reserve));
+        hp_backing_leave(me);
+    }
 }
 
-static void *from_mimalloc(struct hp_heap_thread *me, size_t size, size_t alignment)
+/* Returns the number of blocks, all with the mark HP_RELEASED. */
+static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t count, size_t size,
+                            size_t alignment)
 {
     enum { BACKOFF = 4096 };
     if (me->backoff) {
         me->backoff--;
-        return NULL;
+        return 0;
     }
     if (me->leaving || !hp_backing_enter(me))
-        return NULL;
-    void *block = NULL;
-    if (size <= HP_SMALL_MAX && !me->cache.bins[hp_class_of(size)])
-        block = refill(&me->cache, hp_class_of(size));
-    if ((uintptr_t)block % alignment) {
-        hp_store(hp_mark_at(block), HP_RELEASED);
-        hp_cache_push(&me->cache, hp_class_of(size), block);
-        block = NULL;
-    }
-    if (!block && (size > HP_SMALL_MAX || alignment > HP_GRANULE))
-        block = alloc_large(size, alignment);
-    me->backoff = block ? 0 : BACKOFF;
+        return 0;
+    size_t taken = hp_mimalloc_alloc(blocks, count, size, alignment), marked = 0;
+    if (size <= HP_SMALL_MAX && alignment <= HP_GRANULE)
+        marked = hp_marks_add_small(blocks, taken);
+    else
+        while (marked < taken && hp_marks_add_large(blocks[marked], size, HP_CLASS_LARGE, 0))
+            hp_store(hp_mark_at(blocks[marked++]), HP_RELEASED);
+    while (taken > marked)
+        hp_mimalloc_free(blocks[--taken]);
+    me->backoff = marked ? 0 : BACKOFF;
+    me->fresh += marked * size;
     hp_backing_leave(me);
+    count_growth(me, marked * size);
+    return marked;
+}
+
+/* Puts new magazines into the depot, each in mimalloc's order, and returns one more. */
+static struct hp_spare *refill(struct hp_heap_thread *me, unsigned bin)
+{
+    void *blocks[64];
+    size_t size = hp_bin_size(bin),
+           length = hp_min(hp_max(HP_MAGAZINE_BYTES / size, 1), hp_countof(blocks));
+    size_t wanted =
+        me->fresh ? 0 : hp_min(hp_load(&hp_thread_records) * REFILL_PER_THREAD, LARGEST_REFILL);
+    struct hp_spare *kept = NULL;
+    for (size_t count; (count = from_mimalloc(me, blocks, length, size, HP_GRANULE));) {
+        struct hp_spare *first = NULL;
+        for (size_t i = count; i--; first = blocks[i])
+            *(struct hp_spare *)blocks[i] = (struct hp_spare){first, 0};
+        if (kept)
+            hp_depot_put(&me->cache, bin, first, count);
+        else
+            kept = first;
+        if (!(wanted = hp_less(wanted, count * size)))
+            break;
+    }
+    return kept;
+}
+
+/* Blocks of a class are aligned by nature, as far as mimalloc's pages allow. */
+static void *from_cache(struct hp_heap_thread *me, size_t size, size_t alignment)
+{
+    unsigned bin = hp_bin_of(size);
+    struct hp_spare **first = &me->cache.bins[bin];
+    if (!hp_backing_has_cached(me, size))
+        *first = refill(me, bin);
+    if ((uintptr_t)*first & (alignment - 1))
+        return NULL;
+    return hp_cache_pop(&me->cache, bin, bin <= HP_SMALL_CLASSES ? bin : HP_CLASS_LARGE);
+}
+
+static void *alloc_aligned(struct hp_heap_thread *me, size_t size, size_t alignment)
+{
+    void *block;
+    if (!from_mimalloc(me, &block, 1, hp_max(size, HP_LARGE_MIN), alignment))
+        return NULL;
+    hp_store(hp_mark_at(block), HP_LIVE | HP_CLASS_LARGE);
+    return block;
+}
+
+static void *alloc_mapped(struct hp_heap_thread *me, size_t size, unsigned flags)
+{
+    size = hp_round_up(size, hp_os_page_size());
+    size_t before = hp_pages_cached();
+    void *block = hp_pages_alloc(size, flags & HP_ZEROED, flags & HP_GROWING);
+    if (block && !hp_marks_add_large(block, size, HP_CLASS_MAPPED, 0)) {
+        hp_os_unmap(block, size);
+        return NULL;
+    }
+    if (block && hp_pages_cached() >= before)
+        count_growth(me, size);
+    else if (block)
+        atomic_fetch_add(&hp_footprint.blocks, size);
     return block;
 }
 
@@ -131,49 +219,61 @@ static void *borrow(size_t size, size_t alignment, bool zero)
     void *block = alignment > HP_GRANULE ? hp_libc.memalign(alignment, size)
                   : zero                 ? hp_libc.calloc(1, size)
                                          : hp_libc.malloc(size);
-    if (!block || hp_marks_add_large(block, size, HP_CLASS_BORROWED, 0))
-        return block;
-    hp_libc.free(block);
-    return NULL;
-}
-
-static void fill_with_zeros(char *block, size_t size)
-{
-    if (size >= LAZY_ZERO_MIN) {
-        size_t page = hp_os_page_size(), head = -(uintptr_t)block % page;
-        size_t middle = (size - head) / page * page;
-        if (hp_os_zero(block + head, middle)) {
-            memset(block, 0, head);
-            block += head + middle;
-            size -= head + middle;
-        }
+    if (!block || !hp_marks_add_large(block, size, HP_CLASS_BORROWED, 0)) {
+        hp_libc.free(block);
+        return NULL;
     }
-    memset(block, 0, size);
+    atomic_fetch_add(&hp_footprint.blocks, size);
+    atomic_fetch_add(&hp_footprint.borrowed, size);
+    return block;
 }
 
-void *hp_backing_alloc(struct hp_heap_thread *me, size_t size, size_t alignment, bool zero)
+void *hp_backing_alloc(struct hp_heap_thread *me, size_t size, size_t alignment, unsigned flags)
 {
     size = hp_round_up(hp_max(size, 1), alignment <= HP_SMALL_MAX ? alignment : HP_GRANULE);
     void *block = NULL;
-    size_t padded = size + (alignment > HP_GRANULE ? alignment : 0); /* as mimalloc counts it */
-    if (me && padded <= MIMALLOC_MAX && alignment <= MIMALLOC_MAX_ALIGNMENT &&
-        !(block = from_cache(&me->cache, size, alignment)))
-        block = from_mimalloc(me, size, alignment);
-    if (!block)
-        return borrow(size, alignment, zero);
-    if (zero)
-        fill_with_zeros(block, size);
-    return block;
+    if (alignment <= MIMALLOC_MAX_ALIGNMENT && size > HP_MEDIUM_MAX) {
+        block = alloc_mapped(me, size, flags);
+    } else if (alignment <= MIMALLOC_MAX_ALIGNMENT && me) {
+        if (!(block = from_cache(me, size, alignment)) && alignment > HP_GRANULE)
+            block = alloc_aligned(me, size, alignment);
+        if (block && flags & HP_ZEROED)
+            memset(block, 0, size);
+    }
+    return block ? block : borrow(size, alignment, flags & HP_ZEROED);
+}
+
+bool hp_backing_has_cached(struct hp_heap_thread *me, size_t size)
+{
+    if (size > HP_MEDIUM_MAX)
+        return hp_pages_cached() >= 2 * size;
+    struct hp_spare **first = &me->cache.bins[hp_bin_of(size)];
+    return *first || (*first = hp_depot_take(&me->cache, hp_bin_of(size)));
+}
+
+bool hp_backing_grow(const struct hp_block *block, size_t size)
+{
+    uintptr_t end = block->start + block->size;
+    size_t more = hp_round_up(size, hp_os_page_size()) - block->size;
+    if (block->seen != (HP_LIVE | HP_CLASS_MAPPED) || size >> HP_ADDRESS_BITS ||
+        !hp_pages_extend(end, more))
+        return false;
+    if (!hp_marks_grow((void *)block->start, block->size + more)) {
+        hp_pages_free((void *)end, more);
+        return false;
+    }
+    atomic_fetch_add(&hp_footprint.blocks, more);
+    return true;
 }
 
 /* The odd byte makes mimalloc leave a page's length between any two. */
 void *hp_backing_alloc_pages(struct hp_heap_thread *me, size_t length)
 {
+    void *pages = NULL;
     if (me->leaving || !hp_backing_enter(me))
         return NULL;
-    void *pages = NULL;
-    hp_mimalloc_alloc(&pages, 1, length + 1, hp_os_page_size());
-    if (pages && !hp_marks_cover((uintptr_t)pages, length, true)) {
+    if (hp_mimalloc_alloc(&pages, 1, length + 1, hp_os_page_size()) &&
+        !hp_marks_cover((uintptr_t)pages, length, true)) {
         hp_mimalloc_free(pages);
         pages = NULL;
     }
@@ -181,50 +281,55 @@ void *hp_backing_alloc_pages(struct hp_heap_thread *me, size_t length)
     return pages;
 }
 
-void hp_backing_free(void *block, unsigned size_class)
+void hp_backing_free(void *block, size_t size, unsigned size_class)
 {
-    if (size_class == HP_CLASS_BORROWED)
+    hp_store(hp_mark_at(block), HP_RETURNED);
+    atomic_fetch_sub(&hp_footprint.blocks, size);
+    if (size_class == HP_CLASS_MAPPED) {
+        hp_pages_free(block, size);
+        hp_pages_shrink(hp_less(cached_bytes(), hp_load(&hp_footprint.reserve) + BURST_BYTES));
+    } else if (size_class == HP_CLASS_BORROWED) {
+        atomic_fetch_sub(&hp_footprint.borrowed, size);
         hp_libc.free(block);
-    else
+    } else {
         hp_mimalloc_free(block);
-}
-
-void hp_backing_drop_cache(struct hp_heap_thread *me)
-{
-    const struct hp_grace *grace = me->list.domain->grace;
-    if ((grace && atomic_load(&grace->passed) < me->cache.stamp) || !hp_backing_enter(me))
-        return;
-    for (unsigned size_class = 1; size_class <= HP_SMALL_CLASSES; size_class++) {
-        struct hp_spare *block = me->cache.bins[size_class];
-        me->cache.bins[size_class] = NULL;
-        for (struct hp_spare *next; block; block = next) {
-            next = block->next;
-            hp_mimalloc_free(block);
-        }
     }
-    hp_backing_leave(me);
 }
 
 void hp_backing_collect(struct hp_heap_thread *me)
 {
-    hp_backing_drop_cache(me);
+    hp_cache_flush(&me->cache);
     me->backoff = 0;
-    if (!me->leaving && hp_backing_enter(me)) {
+    if (!hp_backing_enter(me))
+        return;
+    shrink_caches(me, SIZE_MAX, 0);
+    if (!me->leaving)
         hp_mimalloc_collect();
-        /* mimalloc does not come back to the addresses that it has just unmapped. */
-        hp_marks_trim();
-        hp_backing_leave(me);
-    }
+    hp_marks_trim();
+    hp_backing_leave(me);
+}
+
+/* Only its own thread can reuse what is free in a mimalloc heap, so one that has grown is left to
+ * the others. What it has served pays for making another. */
+void hp_backing_thread_idle(struct hp_heap_thread *me)
+{
+    hp_cache_flush(&me->cache);
+    if (me->fresh < 4 * HP_MIB || hp_mimalloc_is_shared() || hp_os_tid() == hp_os_pid() ||
+        !hp_backing_enter(me))
+        return;
+    me->fresh = 0;
+    hp_mimalloc_thread_done();
+    hp_backing_leave(me);
 }
 
 /* mimalloc would do this from a destructor of its own, but outside the bracket that forks wait
  * for; and a heap that a later destructor made would never be cleaned up. */
 void hp_backing_thread_exit(struct hp_heap_thread *me)
 {
+    hp_cache_flush(&me->cache);
     if (me->leaving)
         return;
     me->leaving = true;
-    hp_backing_drop_cache(me);
     for (unsigned steps = 0; steps < 500 && !hp_load(&me->in_allocator); steps++) {
         if (hp_backing_enter(me)) {
             hp_mimalloc_thread_done();

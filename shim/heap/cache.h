@@ -1,60 +1,67 @@
-/* Each thread's cache of small blocks. A scan releases thousands at once; handing them straight
- * to the next allocations saves a round trip through mimalloc for each. */
+/* Caches of released blocks, by size class. A thread keeps at most one magazine of each class: a
+ * short list that malloc takes from with plain loads. All other magazines are in a depot that any
+ * thread can empty, so a thread that sleeps holds next to nothing. */
 #ifndef HP_CACHE_H
 #define HP_CACHE_H
 
 #include "marks.h"
 
-/* What it may hold in a process with several threads. */
-#define HP_CACHE_BYTES (384 * HP_KIB)
+/* Above the small classes there are four for each doubling, up to here. */
+#define HP_MEDIUM_MAX (128 * HP_KIB)
+#define HP_CLASSES (HP_SMALL_CLASSES + 4 * 7)
+#define HP_MAGAZINE_BYTES (4 * HP_KIB)
 
-/* A cached block. The count stands here so that taking one has nothing to update. */
+/* A cached block. */
 struct hp_spare {
     struct hp_spare *next;
-    size_t count; /* from this one to the end */
+    uintptr_t magazines; /* in the first of a magazine: the next one, below its own length */
 };
 
+/* Its thread's alone. */
 struct hp_cache {
     size_t least, sizes; /* malloc's fast path takes this many sizes, from the least on */
-    bool idle;           /* the thread is about to block, so it takes nothing in */
-    uint64_t stamp;      /* the last round whose traces may be reading a cached block */
-    uint64_t trimmed;    /* the scan in which it was last considered for emptying */
-    struct hp_spare *bins[HP_SMALL_CLASSES + 1];
+    struct hp_spare *bins[HP_CLASSES + 1];
+    unsigned shard; /* its part of the depot */
 };
 
-static inline size_t hp_spare_count(const struct hp_spare *first)
+/* For a size up to HP_MEDIUM_MAX. */
+static inline unsigned hp_bin_of(size_t size)
 {
-    return first ? first->count : 0;
+    if (size <= HP_SMALL_MAX)
+        return hp_class_of(size);
+    unsigned log = 63 - (unsigned)__builtin_clzl(size - 1);
+    return HP_SMALL_CLASSES + 4 * (log - 10) + (unsigned)((size - 1) >> (log - 2)) - 3;
 }
 
-static inline void hp_cache_push(struct hp_cache *cache, unsigned size_class, void *block)
+static inline size_t hp_bin_size(unsigned bin)
 {
-    struct hp_spare *first = cache->bins[size_class], *spare = block;
-    *spare = (struct hp_spare){first, hp_spare_count(first) + 1};
-    cache->bins[size_class] = spare;
+    unsigned medium = bin - HP_SMALL_CLASSES;
+    return bin <= HP_SMALL_CLASSES ? hp_class_size[bin]
+                                   : (size_t)(4 + medium % 4) << (8 + medium / 4);
 }
 
 /* Returns a live block, or NULL. The link is wiped, or traces would follow it. */
-static inline void *hp_cache_pop(struct hp_cache *cache, unsigned size_class)
+static inline void *hp_cache_pop(struct hp_cache *cache, unsigned bin, unsigned size_class)
 {
-    struct hp_spare *block = cache->bins[size_class];
+    struct hp_spare *block = cache->bins[bin];
     if (hp_unlikely(!block))
         return NULL;
     hp_mark *mark = hp_mark_at(block);
     struct hp_spare *next = block->next;
     __builtin_prefetch(next, 1);
-    cache->bins[size_class] = next;
+    cache->bins[bin] = next;
     block->next = NULL;
     hp_store(mark, (uint8_t)(HP_LIVE | size_class));
     return block;
 }
 
-static inline size_t hp_cache_bytes(const struct hp_cache *cache)
-{
-    size_t bytes = 0;
-    for (unsigned size_class = 1; size_class <= HP_SMALL_CLASSES; size_class++)
-        bytes += hp_spare_count(cache->bins[size_class]) * hp_class_size[size_class];
-    return bytes;
-}
+void hp_cache_init(struct hp_cache *cache);
+/* Moves all of a thread's blocks to the depot. */
+void hp_cache_flush(struct hp_cache *cache);
+
+/* These two never wait. The first prefers the caller's shard, and returns NULL if it finds none. */
+struct hp_spare *hp_depot_take(const struct hp_cache *cache, unsigned bin);
+void hp_depot_put(const struct hp_cache *cache, unsigned bin, struct hp_spare *first, size_t count);
+size_t hp_depot_bytes(void);
 
 #endif

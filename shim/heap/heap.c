@@ -1,21 +1,18 @@
 /* Allocates and releases the blocks of the heap and of created pools. */
 #include "heap.h"
 
-#include <sys/single_threaded.h>
-
 #include "backing.h"
 #include "options/options.h"
-#include "reclaim/fence.h"
 #include "reclaim/scan.h"
 #include "watch.h"
 
 struct hp_domain hp_heap_domain;
 static hp_block_observer *observe_release; /* written once, at start */
 
-void *hp_heap_alloc(struct hp_heap_thread *me, size_t size, size_t alignment, bool zero,
+void *hp_heap_alloc(struct hp_heap_thread *me, size_t size, size_t alignment, unsigned flags,
                     const struct hp_note *note)
 {
-    void *block = hp_backing_alloc(me, size + (note ? sizeof *note : 0), alignment, zero);
+    void *block = hp_backing_alloc(me, size + (note ? sizeof *note : 0), alignment, flags);
     if (block && note) {
         struct hp_block noted = {(uintptr_t)block, 0, hp_mark_at(block), HP_NOTED, NULL};
         uint8_t live = hp_load(noted.mark);
@@ -41,117 +38,192 @@ struct hp_note *hp_heap_note(const struct hp_block *block)
     return usable == block->size ? NULL : (struct hp_note *)(block->start + usable);
 }
 
-/* Old pointers in a reused block would lead traces from one freed block to the next, until a round
- * pins most of what is pending. Large blocks are spared: they may be mostly untouched. */
-HP_INLINE void scrub(void *block, size_t size)
+size_t hp_heap_live(void)
 {
-    enum { INLINE_MAX = 256, LARGEST = 128 * HP_KIB };
-    if (size > INLINE_MAX) {
-        memset(block, 0, size < LARGEST ? size : 0);
+    return hp_less(hp_load(&hp_footprint.blocks),
+                   hp_depot_bytes() + hp_load(&hp_stored_heap_bytes));
+}
+
+/* Old pointers in a reused block would lead traces from one freed block to the next, until a round
+ * pins most of what is pending. So blocks are zeroed when they are released: always, if that takes
+ * a line or two, and otherwise while samples of their class have pointers in them. Text and other
+ * data is neither read nor written. */
+#define ALWAYS_ZEROED 128
+#define SAMPLE_EVERY 32
+#define SAMPLES_TO_FORGET 64
+
+HP_RACY static bool has_pointers(const uintptr_t *words, size_t size)
+{
+    uintptr_t begin = hp_extent_begin(&hp_marks_extent),
+              length = hp_load(&hp_marks_extent.end) - begin;
+    /* The first word has been a link. */
+    for (size_t i = 1; i < size / sizeof *words; i++)
+        if (hp_address(words[i]) - begin < length && hp_marks_near_heap(hp_address(words[i])))
+            return true;
+    return false;
+}
+
+/* A buffer is mostly used from its start, so this stops where it finds zeros. */
+static size_t used_part(const char *block, size_t size)
+{
+    static const char zeros[64];
+    size_t end = HP_SMALL_MAX;
+    while (end + sizeof zeros <= size && memcmp(block + end, zeros, sizeof zeros) != 0)
+        end *= 2;
+    return hp_min(end, size);
+}
+
+HP_NOINLINE static void sample(struct hp_scrubbing *scrubbing, void *block, size_t size)
+{
+    if (has_pointers(block, hp_min(used_part(block, size), HP_PAGE)))
+        scrubbing->clean = 0;
+    else if (scrubbing->clean < SAMPLES_TO_FORGET)
+        scrubbing->clean++;
+}
+
+HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_t size)
+{
+    struct hp_scrubbing *scrubbing = &me->scrubbing[bin];
+    if (size <= ALWAYS_ZEROED) {
+        for (size_t at = HP_GRANULE; at < size; at += HP_GRANULE) {
+            memset(block + at, 0, HP_GRANULE);
+            __asm__ volatile("" : "+r"(at)); /* keeps the loop from becoming a call */
+        }
         return;
     }
-    for (size_t at = 0; at < size; at += HP_GRANULE) {
-        memset((char *)block + at, 0, HP_GRANULE);
-        __asm__ volatile("" : "+r"(at)); /* keeps the loop from becoming a call */
-    }
+    if (scrubbing->count++ % SAMPLE_EVERY == 0)
+        sample(scrubbing, block, size);
+    if (scrubbing->clean < SAMPLES_TO_FORGET)
+        memset(block, 0, size <= HP_SMALL_MAX ? size : used_part(block, size));
+}
+
+/* The state of one sweep. */
+struct release {
+    struct hp_heap_thread *me;
+    size_t space; /* in the caches */
+    bool entered;
+    struct magazine {
+        struct hp_spare *first;
+        size_t count;
+    } filling[HP_CLASSES + 1];
+};
+
+static void close_magazine(struct release *release, unsigned bin)
+{
+    struct magazine *magazine = &release->filling[bin];
+    if (magazine->count)
+        hp_depot_put(&release->me->cache, bin, magazine->first, magazine->count);
+    *magazine = (struct magazine){0};
+}
+
+/* The blocks have not been touched for a whole grace period. */
+#define AHEAD 12
+
+HP_INLINE void prefetch(struct hp_entry entry)
+{
+    __builtin_prefetch(entry.block, 1);
+    __builtin_prefetch((char *)entry.block + hp_min(entry.data, ALWAYS_ZEROED) - 1, 1);
+    __builtin_prefetch(hp_mark_at(entry.block), 1);
 }
 
 /* Returns false if the block is kept. */
-HP_NOINLINE static bool release_slowly(struct hp_list *list, struct hp_entry entry, size_t *room,
-                                       bool entered)
+HP_NOINLINE static bool release_slowly(struct release *release, const struct hp_list *list,
+                                       struct hp_entry entry)
 {
-    struct hp_heap_thread *me = hp_heap_of(list->thread);
     hp_mark *mark = hp_mark_at(entry.block);
     uint8_t seen = hp_load(mark);
-    unsigned size_class = seen & HP_CLASS;
-    bool cached = size_class <= HP_SMALL_CLASSES && entry.data <= *room;
+    size_t size = entry.data;
+    unsigned size_class = seen & HP_CLASS, bin = size <= HP_MEDIUM_MAX ? hp_bin_of(size) : 0;
+    bool cached =
+        size <= release->space &&
+        (size_class <= HP_SMALL_CLASSES ||
+         (size_class == HP_CLASS_LARGE && bin > HP_SMALL_CLASSES && hp_bin_size(bin) == size));
     /* Two threads that free a block at the same moment both find it live. */
     if (!(seen & HP_FREED))
         hp_block_freed_twice(entry.block);
-    if (hp_set_has(&list->hazards, (uintptr_t)entry.block) || !(cached || entered) ||
+    if (hp_set_has(&list->hazards, (uintptr_t)entry.block) || !(cached || release->entered) ||
         !hp_mark_take(mark, HP_RELEASED))
         return false;
     if (observe_release)
-        observe_release(&(struct hp_block){(uintptr_t)entry.block, entry.data, mark, seen, NULL});
+        observe_release(&(struct hp_block){(uintptr_t)entry.block, size, mark, seen, NULL});
     if (hp_options.poison)
-        memset(entry.block, HP_POISON_BYTE, entry.data);
-    else if (hp_tracing() && size_class != HP_CLASS_BORROWED)
-        scrub(entry.block, entry.data / HP_GRANULE * HP_GRANULE);
-    if (cached) {
-        *room -= entry.data;
-        hp_cache_push(&me->cache, size_class, entry.block);
-    } else {
-        hp_backing_free(entry.block, size_class);
+        memset(entry.block, HP_POISON_BYTE, size);
+    else if (hp_tracing() && size_class != HP_CLASS_BORROWED && size_class != HP_CLASS_MAPPED)
+        scrub(release->me, bin, memset(entry.block, 0, HP_GRANULE), size);
+    if (!cached) {
+        hp_backing_free(entry.block, size, size_class);
+        return true;
     }
+    struct magazine *magazine = &release->filling[bin];
+    ((struct hp_spare *)entry.block)->next = magazine->first;
+    magazine->first = entry.block;
+    release->space -= size;
+    if ((++magazine->count + 1) * size > HP_MAGAZINE_BYTES)
+        close_magazine(release, bin);
     return true;
 }
 
-/* No other thread can empty a cache, and its own may find no round to do so before it goes idle.
- * So only that of a lone thread grows with the batch. What is left from the last scan is of sizes
- * that the program no longer asks for. */
-static size_t cache_space(struct hp_heap_thread *me, const struct hp_list *list)
-{
-    size_t batch = __libc_single_threaded ? hp_batch_weight(list->domain) : 0;
-    size_t capacity = me->cache.idle ? 0 : hp_max(batch, HP_CACHE_BYTES);
-    if (me->cache.trimmed != hp_load(&list->scans) && hp_cache_bytes(&me->cache) > capacity / 2)
-        hp_backing_drop_cache(me);
-    me->cache.trimmed = hp_load(&list->scans);
-    return hp_less(capacity, hp_cache_bytes(&me->cache));
-}
-
-/* Moves unprotected blocks of one class to its bin, as long as they come. Returns their number.
+/* Moves unprotected blocks of one small class to its magazine, as long as they come and fit.
+ * Returns their number.
  *
  * The store to the mark is a plain one. It can overwrite a pin from a round that is still open,
- * which does no harm, since the block has passed two; but that trace goes on to read the block, so
- * it stays in the cache, and mapped, until the round is over. */
-HP_INLINE size_t cache_run(struct hp_list *list, const struct hp_entry *entries, size_t count,
-                           unsigned size_class, size_t scrubbed)
+ * which does no harm, since the block has passed; but that trace goes on to read the block, so a
+ * magazine goes back to mimalloc only while hp_marks_readers is 0. */
+HP_INLINE size_t cache_run(struct release *release, const struct hp_list *list,
+                           const struct hp_entry *entries, size_t count, unsigned size_class,
+                           size_t size)
 {
-    struct hp_spare **bin = &hp_heap_of(list->thread)->cache.bins[size_class], *first = *bin;
-    bool any_hazard = list->hazards.count;
-    size_t taken = 0, had = hp_spare_count(first);
-    while (taken < count) {
+    struct magazine *magazine = &release->filling[size_class];
+    struct hp_spare *first = magazine->first;
+    bool any_hazard = list->hazards.count, scrubbing = hp_tracing();
+    size_t taken = 0, bytes = magazine->count * size;
+    for (; taken < count && bytes + size <= HP_MAGAZINE_BYTES; taken++, bytes += size) {
         struct hp_spare *block = entries[taken].block;
         hp_mark *mark = hp_mark_at(block);
+        if (size > HP_GRANULE && taken + AHEAD < count)
+            prefetch(entries[taken + AHEAD]);
         if (hp_unlikely(hp_load(mark) != HP_FREED + size_class) ||
             (hp_unlikely(any_hazard) && hp_set_has(&list->hazards, (uintptr_t)block)))
             break;
         hp_store(mark, HP_RELEASED);
-        scrub(block + 1, scrubbed);
-        *block = (struct hp_spare){first, had + ++taken};
+        if (scrubbing)
+            scrub(release->me, size_class, (char *)block, size);
+        *block = (struct hp_spare){first, 0};
         first = block;
     }
-    *bin = first;
+    *magazine = (struct magazine){first, magazine->count + taken};
+    release->space = hp_less(release->space, taken * size);
+    if (bytes + size > HP_MAGAZINE_BYTES)
+        close_magazine(release, size_class);
     return taken;
 }
 
 static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count)
 {
     struct hp_heap_thread *me = hp_heap_of(list->thread);
-    size_t kept = 0, room = cache_space(me, list);
-    bool entered = hp_backing_enter(me);
-
+    struct release release = {
+        .me = me, .space = hp_backing_cache_space(), .entered = hp_backing_enter(me)};
+    size_t kept = 0;
     for (size_t i = 0; i < count;) {
         size_t size = entries[i].data, taken = 0;
-        if (size <= HP_SMALL_MAX && !hp_options.poison) {
+        if (size <= HP_SMALL_MAX && size <= release.space && !hp_options.poison) {
             unsigned size_class = hp_class_of(size);
-            size_t most = hp_likely(size * (count - i) <= room) ? count - i : size <= room;
             /* The smallest class is the commonest, and gets a loop of its own. */
-            taken = size_class == 1 ? cache_run(list, entries + i, most, 1, 0)
-                                    : cache_run(list, entries + i, most, size_class,
-                                                hp_tracing() ? size - HP_GRANULE : 0);
+            taken = size_class == 1
+                        ? cache_run(&release, list, entries + i, count - i, 1, HP_GRANULE)
+                        : cache_run(&release, list, entries + i, count - i, size_class,
+                                    hp_class_size[size_class]);
         }
-        room -= taken * size;
-        if (!taken && !release_slowly(list, entries[i], &room, entered))
+        if (!taken && i + AHEAD < count)
+            prefetch(entries[i + AHEAD]);
+        if (!taken && !release_slowly(&release, list, entries[i]))
             entries[kept++] = entries[i];
         i += hp_max(taken, 1);
     }
-    if (entered)
+    for (unsigned bin = 1; bin <= HP_CLASSES; bin++)
+        close_magazine(&release, bin);
+    if (release.entered)
         hp_backing_leave(me);
-    /* Orders the stores to the marks before the load of the round. Pairs with the opening of a
-     * round: a trace of a later one sees these blocks released. */
-    hp_fence();
-    me->cache.stamp = hp_tracing() ? atomic_load(&hp_heap_domain.grace->opened) : 0;
     return kept;
 }
 
@@ -175,9 +247,11 @@ void hp_heap_start(const struct hp_grace *grace, hp_block_observer *on_release)
 
 void hp_heap_thread_claimed(struct hp_heap_thread *thread)
 {
-    if (!thread->list.domain)
+    if (!thread->list.domain) {
+        hp_cache_init(&thread->cache);
         hp_list_init(&thread->list, &hp_heap_domain, &thread->core);
+    }
     thread->leaving = false;
-    thread->backoff = 0;
+    thread->fresh = thread->backoff = 0;
     hp_store(&thread->in_allocator, false);
 }

@@ -15,8 +15,11 @@ void hp_heap_start(const struct hp_grace *grace, hp_block_observer *on_release);
 void hp_heap_thread_claimed(struct hp_heap_thread *thread);
 
 /* A live block, or NULL. `me` and `note` may be NULL. */
-void *hp_heap_alloc(struct hp_heap_thread *me, size_t size, size_t alignment, bool zero,
+void *hp_heap_alloc(struct hp_heap_thread *me, size_t size, size_t alignment, unsigned flags,
                     const struct hp_note *note);
+
+/* The bytes of the live blocks, and of those that are in threads' magazines or rings. */
+size_t hp_heap_live(void);
 
 /* NULL if the block has none. */
 struct hp_note *hp_heap_note(const struct hp_block *block);

@@ -9,25 +9,32 @@
 #include "options/options.h"
 #include "sys/message.h"
 
-#define SIZE_MARKS 8 /* six bits of the size in each, and a state of 0 */
 #define TAG_SHIFT 24
 #define LEVELS 3
 #define LEVEL_SHIFT(level) (10 + 6 * (level))
 #define ENTRIES(level) (HP_REGION_BYTES >> LEVEL_SHIFT(level))
 
+typedef uint64_t __attribute__((may_alias)) eight_marks;
+#define EACH_MARK UINT64_C(0x0101010101010101)
+
 /* Follows a region's marks. */
 struct index {
-    hp_mark overhang[SIZE_MARKS]; /* for a block that starts at the very end */
+    hp_mark overhang[16]; /* for the size of a block that starts at the very end */
     atomic_bool has_heap, listed;
     uintptr_t base;     /* by the thread that sets `listed` */
     struct index *next; /* likewise, in `heap_regions` */
-    _Atomic uintptr_t starts[ENTRIES(0) + ENTRIES(1) + ENTRIES(2)];
+    _Alignas(HP_PAGE) _Atomic uintptr_t starts[ENTRIES(0) + ENTRIES(1) + ENTRIES(2)];
 };
 
 static struct index *_Atomic heap_regions;
 
 struct hp_side_table hp_marks;
 struct hp_extent hp_marks_extent;
+_Atomic unsigned hp_marks_readers;
+
+/* The threads that are marking new blocks, and TRIMMING while a page of marks may be dropped. */
+static _Atomic unsigned writers;
+#define TRIMMING (1U << 31)
 
 /* mimalloc's own sizes, so nothing is wasted. */
 const uint16_t hp_class_size[] = {0,   16,  32,  48,  64,  80,  96,  112, 128, 160, 192,
@@ -86,46 +93,152 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
     return true;
 }
 
-/* While this thread has a whole region mapped, no block is in it and none can come. */
+static void begin_writing(void)
+{
+    atomic_fetch_add(&writers, 1);
+    for (unsigned steps = 0; atomic_load(&writers) & TRIMMING; steps++)
+        hp_os_pause(steps);
+}
+
+static void end_writing(void)
+{
+    atomic_fetch_sub(&writers, 1);
+}
+
+void hp_marks_after_fork(void)
+{
+    hp_store(&writers, 0);
+    hp_store(&hp_marks_readers, 0);
+}
+
+/* Whether the marks of a page, or those whose sizes may reach into it, describe any block. */
+static bool is_used(const hp_mark *region, size_t page)
+{
+    const uint8_t *marks = (const uint8_t *)region + page * HP_PAGE;
+    uint8_t highest = 0;
+    for (size_t i = 0; i < HP_PAGE; i++)
+        highest = marks[i] > highest ? marks[i] : highest;
+    for (size_t i = 1; page && i <= HP_LARGE_MIN / HP_GRANULE; i++)
+        highest = *(marks - i) > highest ? *(marks - i) : highest;
+    return highest >= HP_RELEASED;
+}
+
+#define REGION_PAGES (HP_REGION_MARKS / HP_PAGE)
+/* The pages of marks for one page of the finest index. None of its blocks spans more than one. */
+#define GROUP_PAGES 8
+
+static void find_touched(const hp_mark *marks, size_t pages, unsigned char *touched)
+{
+    if (!hp_os_pages_in_use((uintptr_t)marks, pages, touched))
+        memset(touched, 1, pages);
+}
+
+static void trim_group(hp_mark *region, size_t first)
+{
+    unsigned char touched[GROUP_PAGES];
+    unsigned none = 0;
+    find_touched(region + first * HP_PAGE, GROUP_PAGES, touched);
+    if (!memchr(touched, 1, GROUP_PAGES) ||
+        !atomic_compare_exchange_strong(&writers, &none, TRIMMING))
+        return;
+    size_t unused = first;
+    for (size_t page = first; page <= first + GROUP_PAGES; page++) {
+        if (page < first + GROUP_PAGES && !is_used(region, page))
+            continue;
+        if (unused < page)
+            hp_os_zero(region + unused * HP_PAGE, (page - unused) * HP_PAGE);
+        if (page - unused == GROUP_PAGES && first && !is_used(region, first - 1))
+            hp_os_zero((char *)index_of(region)->starts + first / GROUP_PAGES * HP_PAGE, HP_PAGE);
+        unused = page + 1;
+    }
+    atomic_fetch_sub(&writers, TRIMMING);
+}
+
 void hp_marks_trim(void)
 {
-    size_t page = hp_os_page_size();
+    /* Nothing that allocates may run in this thread while it keeps the writers out. */
+    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    for (struct index *index = hp_acquire(&heap_regions); index && hp_os_page_size() == HP_PAGE;
+         index = index->next)
+        for (size_t first = REGION_PAGES; first; first -= GROUP_PAGES)
+            trim_group((hp_mark *)index - HP_REGION_MARKS, first - GROUP_PAGES);
+    hp_os_sigmask(SIG_SETMASK, mask);
+}
+
+HP_RACY void hp_marks_visit_freed(void (*visit)(uintptr_t start, size_t size))
+{
+    static unsigned char touched[REGION_PAGES];
     for (struct index *index = hp_acquire(&heap_regions); index; index = index->next) {
-        if (!hp_load(&index->has_heap) || !hp_os_occupy(index->base, HP_REGION_BYTES))
-            continue;
-        hp_store(&index->has_heap, false);
-        hp_os_zero((char *)index - HP_REGION_MARKS, HP_REGION_MARKS);
-        hp_os_zero((char *)index + page, sizeof *index - page);
-        hp_os_unmap((void *)index->base, HP_REGION_BYTES);
+        hp_mark *region = (hp_mark *)index - HP_REGION_MARKS;
+        find_touched(region, REGION_PAGES, touched);
+        for (size_t page = 0; page < REGION_PAGES; page++)
+            for (size_t at = page * HP_PAGE; touched[page] & 1 && at < (page + 1) * HP_PAGE;
+                 at += 8)
+                for (uint64_t freed = *(eight_marks *)(void *)(region + at) & EACH_MARK * HP_FREED;
+                     freed; freed &= freed - 1) {
+                    size_t i = at + (size_t)__builtin_ctzl(freed) / 8;
+                    visit(index->base + i * HP_GRANULE,
+                          hp_marks_size(region + i, hp_load(region + i)));
+                }
     }
 }
 
-bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag)
+size_t hp_marks_add_small(void *const *blocks, size_t count)
 {
-    uintptr_t start = (uintptr_t)block;
-    if (!hp_marks_cover(start, size, true))
-        return false;
-    hp_mark *mark = hp_mark_at(block);
-    for (unsigned i = 0; i < SIZE_MARKS; i++)
-        hp_store(mark + 1 + i, (uint8_t)((tag << TAG_SHIFT | size) >> 6 * i & 63));
+    size_t added = 0;
+    begin_writing();
+    for (; added < count && hp_marks_cover((uintptr_t)blocks[added], HP_SMALL_MAX, true); added++)
+        hp_store(hp_mark_at(blocks[added]), HP_RELEASED);
+    end_writing();
+    return added;
+}
 
-    unsigned level = 0;
-    while (level + 1 < LEVELS && size > (size_t)1 << LEVEL_SHIFT(level + 1))
-        level++;
-    size_t step = (size_t)1 << LEVEL_SHIFT(level);
-    for (uintptr_t at = hp_round_up(start, step); at < start + size; at += step)
-        hp_store(entry_for(at, level), start);
-    /* Whoever sees the block live also sees its size. */
-    hp_release(mark, (uint8_t)(HP_LIVE | size_class));
-    return true;
+/* The first aligned word after a mark has six bits of a number in each byte, and so no state. */
+static eight_marks *number_word(const hp_mark *mark)
+{
+    return (eight_marks *)hp_round_up((uintptr_t)mark + 1, 8);
 }
 
 static size_t number_after(const hp_mark *mark)
 {
-    size_t number = 0;
-    for (unsigned i = 0; i < SIZE_MARKS; i++)
-        number |= (size_t)(hp_load(mark + 1 + i) & 63) << 6 * i;
-    return number;
+    uint64_t bits = __atomic_load_n(number_word(mark), __ATOMIC_ACQUIRE);
+    bits = (bits & 0x003f003f003f003f) | (bits & 0x3f003f003f003f00) >> 2;
+    bits = (bits & 0x00000fff00000fff) | (bits & 0x0fff00000fff0000) >> 4;
+    return (bits & 0xffffff) | bits >> 32 << 24;
+}
+
+/* With a `value` of 0, the mark itself stays. */
+static bool describe(void *block, size_t size, size_t tag, uint8_t value)
+{
+    uintptr_t start = (uintptr_t)block;
+    if (!hp_marks_cover(start, size, true))
+        return false;
+    uint64_t bits = 0;
+    for (unsigned i = 0; i < 8; i++)
+        bits |= ((tag << TAG_SHIFT | size) >> 6 * i & 63) << 8 * i;
+    unsigned level = 0;
+    while (level + 1 < LEVELS && size > (size_t)1 << LEVEL_SHIFT(level + 1))
+        level++;
+    size_t step = (size_t)1 << LEVEL_SHIFT(level);
+    begin_writing();
+    for (uintptr_t at = hp_round_up(start, step); at < start + size; at += step)
+        hp_store(entry_for(at, level), start);
+    __atomic_store_n(number_word(hp_mark_at(block)), bits, __ATOMIC_RELEASE);
+    /* Whoever sees the block live also sees its size. */
+    if (value)
+        hp_release(hp_mark_at(block), value);
+    end_writing();
+    return true;
+}
+
+bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag)
+{
+    return describe(block, size, tag, (uint8_t)(HP_LIVE | size_class));
+}
+
+bool hp_marks_grow(void *block, size_t size)
+{
+    return describe(block, size, 0, 0);
 }
 
 size_t hp_marks_large_size(const hp_mark *mark, uint8_t value)
@@ -153,9 +266,8 @@ static inline bool block_holds(uintptr_t start, uintptr_t address, struct hp_blo
  * eight marks at a time; both processors are little-endian. */
 static uintptr_t nearest_start(uintptr_t address)
 {
-    typedef uint64_t __attribute__((may_alias)) eight_marks;
     const size_t span = 8 * HP_GRANULE;
-    uint64_t wanted = UINT64_C(0xc0c0c0c0c0c0c0c0) >> 8 * (7 - address % span / HP_GRANULE);
+    uint64_t wanted = EACH_MARK * HP_STATE >> 8 * (7 - address % span / HP_GRANULE);
     for (uintptr_t at = address - address % span; at + span + HP_SMALL_MAX > address; at -= span) {
         hp_mark *region = hp_side_table_region(&hp_marks, at);
         if (!region || !at)
@@ -165,7 +277,7 @@ static uintptr_t nearest_start(uintptr_t address)
                                      __ATOMIC_RELAXED);
         if (starts)
             return at + (size_t)(63 - __builtin_clzl(starts)) / 8 * HP_GRANULE;
-        wanted = UINT64_C(0xc0c0c0c0c0c0c0c0);
+        wanted = EACH_MARK * HP_STATE;
     }
     return 0;
 }
@@ -201,4 +313,18 @@ unsigned hp_sparse_flag(uintptr_t low, uintptr_t high)
 void hp_block_freed_twice(const void *block)
 {
     hp_fatal("free: double free of %p", block);
+}
+
+size_t hp_marks_heap_pages(uintptr_t page, size_t size)
+{
+    struct hp_block block;
+    if (!hp_marks_near_heap(page))
+        return 0;
+    const eight_marks *marks = (const eight_marks *)(void *)hp_mark_at((void *)page);
+    for (size_t i = 0; i < HP_PAGE / HP_GRANULE / 8; i++)
+        if (marks[i] & EACH_MARK * HP_STATE)
+            return HP_PAGE;
+    return hp_marks_find(page, &block)
+               ? hp_min(size, hp_round_up(block.start + block.size - page, HP_PAGE))
+               : 0;
 }

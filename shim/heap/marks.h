@@ -20,16 +20,19 @@ enum {
 enum {
     HP_CLASS = 0x1f, /* the mask */
     HP_SMALL_CLASSES = 20,
-    HP_CLASS_LARGE,     /* from mimalloc; its size is in the marks that follow */
-    HP_CLASS_BORROWED,  /* likewise, from libc */
-    HP_CLASS_WATCHED,   /* likewise, on pages of its own; see watch.h */
-    HP_NOTED = 0x20,    /* the block ends with a struct hp_note */
-    HP_RELEASED = 0x3f, /* a whole mark: a block did start here */
+    HP_CLASS_LARGE,    /* from mimalloc; its size is in the marks that follow */
+    HP_CLASS_BORROWED, /* likewise, from libc */
+    HP_CLASS_WATCHED,  /* likewise, on pages of its own; see watch.h */
+    HP_CLASS_MAPPED,   /* likewise, from pages.h */
+    HP_NOTED = 0x20,   /* the block ends with a struct hp_note */
+    /* Whole marks. */
+    HP_RETURNED = 0x3e, /* a block did start here, and has gone back to its allocator */
+    HP_RELEASED = 0x3f, /* a block starts here that is in a cache, or on its way to one */
 };
 
 #define HP_SMALL_MAX ((size_t)1024)
 /* A block with no size class needs this many marks. */
-#define HP_LARGE_MIN (9 * HP_GRANULE)
+#define HP_LARGE_MIN (16 * HP_GRANULE)
 
 extern HP_HIDDEN struct hp_side_table hp_marks;
 extern HP_HIDDEN const uint16_t hp_class_size[HP_SMALL_CLASSES + 1];
@@ -37,6 +40,10 @@ extern HP_HIDDEN const uint8_t hp_class_by_granules[HP_SMALL_MAX / HP_GRANULE + 
 
 /* Every block of the heap or of a pool lies within. */
 extern HP_HIDDEN struct hp_extent hp_marks_extent;
+
+/* The traces that are under way. One may go on reading a block whose pin it has lost; see heap.c.
+ */
+extern HP_HIDDEN _Atomic unsigned hp_marks_readers;
 
 static inline unsigned hp_class_of(size_t size)
 {
@@ -74,13 +81,26 @@ struct hp_note {
 bool hp_marks_cover(uintptr_t start, size_t size, bool heap);
 /* Whether there may be a block of the heap in the region of `address`. */
 bool hp_marks_near_heap(uintptr_t address);
-/* Gives back the marks of the regions in which nothing is mapped any more. */
+/* Gives back the pages of marks that describe no block. */
 void hp_marks_trim(void);
+void hp_marks_after_fork(void);
+
+/* How many bytes from `page` on, up to `size`, are pages that each hold a part of some block. */
+size_t hp_marks_heap_pages(uintptr_t page, size_t size);
+
+/* Visits each freed block of the heap. No thread may be freeing or releasing. */
+void hp_marks_visit_freed(void (*visit)(uintptr_t start, size_t size));
+
+/* Marks small blocks that are new to the heap as released, and returns how many it had memory for.
+ */
+size_t hp_marks_add_small(void *const *blocks, size_t count);
 
 /* Marks a block that has no size class as live. False if memory has run out. A watched block has
  * a `tag`, which like its size is below 2 to the 24th; for any other that is 0. */
 bool hp_marks_add_large(void *block, size_t size, unsigned size_class, size_t tag);
 
+/* Raises the size of a live block of HP_CLASS_MAPPED. False if memory has run out. */
+bool hp_marks_grow(void *block, size_t size);
 size_t hp_marks_large_size(const hp_mark *mark, uint8_t value);
 size_t hp_marks_tag(const hp_mark *mark);
 

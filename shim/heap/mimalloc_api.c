@@ -18,6 +18,7 @@ void hp_mimalloc_start(void)
     if (!hp_mimalloc_is_shared()) {
         mi_option_disable(mi_option_destroy_on_exit);
         mi_option_disable(mi_option_show_stats);
+        mi_option_disable(mi_option_eager_commit);  /* or mlockall takes a whole segment */
         mi_option_set(mi_option_use_numa_nodes, 1); /* or it calls getcpu */
     }
 }

@@ -126,7 +126,7 @@ static void hide_host(struct hp_pool *pool, void *base)
 {
     hp_mark *mark = hp_mark_at(base);
     bool hosted = (uintptr_t)base % HP_GRANULE == 0 && (hp_load(mark) & HP_STATE) == HP_LIVE;
-    pool->hidden_mark = hosted ? atomic_exchange(mark, 0) : 0;
+    pool->hidden_mark = hosted ? atomic_exchange(mark, HP_RELEASED) : 0;
 }
 
 hp_pool *hp_pool_open_registered(const char *name, void *base, size_t length, size_t block_size,
@@ -189,4 +189,12 @@ void hp_pools_after_fork(void)
     HP_FOR_EACH_POOL (pool)
         pool->mark_capacity = 0;
     pthread_mutex_init(&lock, NULL);
+}
+
+size_t hp_pools_bytes(void)
+{
+    size_t bytes = 0;
+    HP_FOR_EACH_POOL (pool)
+        bytes += hp_pool_exists(pool) ? hp_load(&pool->length) : 0;
+    return bytes;
 }

@@ -46,6 +46,9 @@ hp_pool *hp_pool_open_created(const char *name);
 /* Forgets a pool whose domain has been closed. */
 void hp_pool_close(struct hp_pool *pool);
 
+/* The length of all the registered pools. */
+size_t hp_pools_bytes(void);
+
 void hp_pools_after_fork(void);
 
 static inline bool hp_pool_exists(const struct hp_pool *pool)

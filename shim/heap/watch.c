@@ -46,12 +46,14 @@ void *hp_watch_alloc(struct hp_heap_thread *me, size_t size, const struct hp_not
     }
     struct hp_watch *watch = take_record();
     watch->faults = 0;
+    watch->holder = (struct hp_holder){0};
     watch->start = (uintptr_t)block;
     watch->size = size;
     watch->note = *note;
     /* What an earlier block left in the page would lead traces astray. */
     size = hp_max(hp_round_up(size, HP_GRANULE), HP_LARGE_MIN);
     memset(block, 0, size);
+    atomic_fetch_add(&hp_footprint.blocks, size);
     hp_marks_add_large(block, size, HP_CLASS_WATCHED, (size_t)(watch - table));
     return block;
 }

@@ -10,6 +10,13 @@
 #define HP_WATCH_BYTES (96 * HP_MIB)
 #define HP_WATCH_LARGEST (16 * HP_KIB)
 
+/* A word of the program's that points to a freed block. */
+struct hp_holder {
+    uintptr_t address;
+    size_t size;        /* of the live block that it lies in, or 0 */
+    uint16_t allocated; /* that block's backtrace, if it is a sample */
+};
+
 /* The owner of BUSY in `state` owns the rest, and has its signals blocked. Until the block is
  * freed, and apart from its protection, the rest is that of the block's owner. */
 struct hp_watch {
@@ -18,6 +25,8 @@ struct hp_watch {
     uintptr_t start;
     size_t size; /* as it was asked for */
     struct hp_note note;
+    uint64_t reached;        /* the last round in which a thread reached it from its own roots */
+    struct hp_holder holder; /* what kept it in the first round in which none did */
 };
 
 /* How many more blocks could be watched. */

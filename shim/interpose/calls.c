@@ -10,13 +10,14 @@
 #include "process/signal_deferral.h"
 #include "process/signal_stack.h"
 #include "start.h"
-#include "trace/backpressure.h"
 #include "trace/round.h"
 #include "trace/trace_thread.h"
+#include "trace/trim.h"
 
 /* Whether a call may block for long enough that the thread should first give back memory. Those
- * that a signal handler is likely to make do not: the handler may have interrupted malloc. */
-enum hp_call_kind { HP_CALL_BRIEF, HP_CALL_IDLE };
+ * that a signal handler is likely to make do not: the handler may have interrupted malloc. A join
+ * moves a pointer and unmaps a stack, so it has to stand still in a pause, and does not park. */
+enum hp_call_kind { HP_CALL_BRIEF, HP_CALL_IDLE, HP_CALL_JOIN };
 
 static long park_call(hp_function function, const long a[HP_CALL_ARGUMENTS], enum hp_call_kind kind)
 {
@@ -25,14 +26,15 @@ static long park_call(hp_function function, const long a[HP_CALL_ARGUMENTS], enu
     bool alone = hp_process_is_single_threaded(), woke;
     hp_signal_stack_recover();
     struct hp_thread *self = alone ? hp_self : hp_shim_enter();
-    if (kind == HP_CALL_IDLE && self && hp_unlikely(hp_trace_of(self)->settle) && hp_may_park(self))
-        hp_reclaim_before_idle(self);
-    if (alone || !hp_may_park(self))
+    if (kind != HP_CALL_BRIEF && self && hp_unlikely(hp_trace_of(self)->idle_work) &&
+        hp_may_park(self))
+        hp_at_safepoint(self, hp_trim_before_idle_at);
+    if (alone || !hp_may_park(self) || (kind == HP_CALL_JOIN && hp_pausing()))
         return function(a[0], a[1], a[2], a[3], a[4], a[5], a[6]);
     long result = hp_park_around(hp_mutator_of(self), function, a, &woke);
     /* A thread whose calls are all shorter than its trace would send every visitor away. */
     if (woke)
-        hp_round_answer(self, NULL);
+        hp_at_safepoint(self, hp_round_answer_at);
     return result;
 }
 
@@ -54,6 +56,7 @@ HP_NOINLINE static long wrap(long a, long b, long c, long d, long e, long f, str
 }
 
 #define IDLE(name) WRAP(name, HP_CALL_IDLE, (void)0)
+#define JOIN(name) WRAP(name, HP_CALL_JOIN, (void)0)
 #define BRIEF(name) WRAP(name, HP_CALL_BRIEF, (void)0)
 #define EXEC(name) WRAP(name, HP_CALL_BRIEF, hp_shim_dump_before_exec())
 #include "calls.def"
@@ -100,6 +103,10 @@ void *hp_before_syscall(const long *arguments)
     case SYS_fork:
     case SYS_vfork:
 #endif
+    case SYS_munmap: /* these four must stand still in a pause */
+    case SYS_mmap:
+    case SYS_mremap:
+    case SYS_mprotect:
     case SYS_exit:
     case SYS_exit_group:
     case SYS_rt_sigreturn:

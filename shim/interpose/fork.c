@@ -15,7 +15,7 @@
 #include "process/thread_discovery.h"
 #include "stats/dump_thread.h"
 #include "trace/coordinator.h"
-#include "trace/trace.h"
+#include "trace/pause.h"
 
 void hp_fork_repair(void)
 {
@@ -24,7 +24,7 @@ void hp_fork_repair(void)
     HP_FOR_EACH_THREAD (thread) {
         hp_mutator_after_fork(thread);
         if (thread != hp_self && hp_thread_life(thread) != HP_VACANT)
-            hp_heap_of(thread)->cache = (struct hp_cache){0};
+            memset(hp_heap_of(thread)->cache.bins, 0, sizeof hp_heap_of(thread)->cache.bins);
     }
     hp_core_after_fork();
     hp_backing_after_fork(true);
@@ -32,7 +32,7 @@ void hp_fork_repair(void)
     hp_ranges_after_fork();
     hp_discovery_after_fork();
     hp_handshake_after_fork();
-    hp_trace_after_fork();
+    hp_pause_after_fork();
     hp_coordinator_after_fork();
     hp_unwinder_after_fork(true);
     if (hp_checking())

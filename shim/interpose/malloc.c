@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "diagnose/selectors.h"
+#include "heap/backing.h"
 #include "heap/block.h"
 #include "heap/heap.h"
 #include "libc/next.h"
@@ -11,6 +12,8 @@
 #include "slow_path.h"
 #include "start.h"
 #include "trace/backpressure.h"
+#include "trace/grace.h"
+#include "trace/trim.h"
 
 #define CALLER __builtin_return_address(0)
 
@@ -33,11 +36,12 @@ HP_NOINLINE static void *allocate(size_t size, size_t alignment, bool zero,
 {
     hp_malloc_was_called = true;
     if (is_selected(size, caller))
-        return hp_allocate(size, alignment, zero, NULL);
+        return hp_allocate(size, alignment, zero ? HP_ZEROED : 0, NULL);
     void *block = from_next(size, alignment, zero, next);
     if (hp_likely(block) || size >> HP_ADDRESS_BITS)
         return block;
-    hp_trim(hp_shim_enter());
+    if (hp_shim_enter())
+        hp_at_safepoint(hp_self, hp_trim_at);
     return from_next(size, alignment, zero, next);
 }
 
@@ -46,7 +50,8 @@ HP_INLINE void *allocate_quickly(size_t size)
     struct hp_heap_thread *me = hp_heap_of(hp_self);
     if (hp_unlikely(!me) || hp_unlikely(size - me->cache.least >= me->cache.sizes))
         return NULL;
-    return hp_cache_pop(&me->cache, hp_class_of(size));
+    unsigned size_class = hp_class_of(size);
+    return hp_cache_pop(&me->cache, size_class, size_class);
 }
 
 /* A macro, so that only the slow path loads `caller`. */
@@ -122,7 +127,7 @@ static void *realloc_foreign(void *pointer, size_t size, const struct hp_allocat
 {
     if (!size || !is_selected(size, caller) || !next->usable_size)
         return next->realloc(pointer, size);
-    void *moved = hp_allocate(size, HP_GRANULE, false, NULL);
+    void *moved = hp_allocate(size, HP_GRANULE, 0, NULL);
     if (moved) {
         memcpy(moved, pointer, hp_min(size, next->usable_size(pointer)));
         next->free(pointer);
@@ -130,18 +135,18 @@ static void *realloc_foreign(void *pointer, size_t size, const struct hp_allocat
     return moved;
 }
 
-/* A block can never grow where it is, so one that creeps upwards gets room to do so. */
+/* A block that creeps upwards gets room to do so. */
 static void *allocate_to_move(const struct hp_block *old, size_t size,
                               const struct hp_allocator *next, const void *caller)
 {
     const struct hp_note *note = hp_heap_note(old);
     if (note && hp_domain_of(old) != &hp_heap_domain)
-        return hp_allocate(size, HP_GRANULE, false,
+        return hp_allocate(size, HP_GRANULE, 0,
                            &(struct hp_note){.pool = note->pool, .opening = note->opening});
     size_t roomy = old->size + old->size / 2;
-    if (size > old->size && size < roomy && size > HP_SMALL_MAX && is_selected(size, caller)) {
+    if (size > old->size && size > HP_SMALL_MAX && is_selected(size, caller)) {
         int saved_errno = errno;
-        void *block = hp_allocate(roomy, HP_GRANULE, false, NULL);
+        void *block = hp_allocate(hp_max(size, roomy), HP_GRANULE, HP_GROWING, NULL);
         errno = saved_errno;
         if (block)
             return block;
@@ -149,7 +154,8 @@ static void *allocate_to_move(const struct hp_block *old, size_t size,
     return DO_MALLOC(size, next, caller);
 }
 
-/* A block that shrinks to less than half moves. */
+/* A block that shrinks to less than half moves: a reader may still be in its tail, and may hold
+ * only a pointer to its start. */
 static bool fits(size_t size, size_t usable)
 {
     return size <= usable && size + HP_GRANULE > usable / 2;
@@ -178,6 +184,8 @@ static void *do_realloc(void *pointer, size_t size, const struct hp_allocator *n
 
     usable = hp_heap_usable_size(&block);
     if (size && (block.pool ? size <= usable : fits(size, usable)))
+        return pointer;
+    if (size > usable && !block.pool && hp_backing_grow(&block, hp_max(size, usable + usable / 8)))
         return pointer;
     void *moved = size ? allocate_to_move(&block, size, next, caller) : NULL;
     if (size && !moved)
@@ -291,18 +299,6 @@ HP_EXPORT size_t malloc_usable_size(void *pointer)
     if (hp_block_find((uintptr_t)pointer, &block))
         return hp_heap_usable_size(&block) - ((uintptr_t)pointer - block.start);
     return hp_next_allocator.usable_size(pointer);
-}
-
-HP_INTERPOSE(malloc_trim);
-HP_EXPORT int malloc_trim(size_t pad)
-{
-    struct hp_thread *me = hp_shim_enter();
-    uint64_t start = hp_os_now();
-    if (me && hp_may_trim(me, start)) {
-        hp_trim(me);
-        hp_note_trim(me, start);
-    }
-    return HP_NEXT(malloc_trim)(pad);
 }
 
 /* Binaries from before glibc 2.26 may call it, and mimalloc would otherwise answer. */

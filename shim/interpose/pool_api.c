@@ -6,7 +6,7 @@
 #include "reclaim/reclaim.h"
 #include "slow_path.h"
 #include "start.h"
-#include "trace/round.h"
+#include "trace/grace.h"
 
 hp_pool *hp_pool_register(const char *name, void *base, size_t length, size_t block_size,
                           void (*release)(void *block, void *context), void *context)
@@ -24,7 +24,7 @@ hp_pool *hp_pool_create(const char *name)
 void *hp_pool_alloc(hp_pool *pool, size_t size)
 {
     if (pool && hp_pool_exists(pool) && pool->domain.kind == &hp_created_kind)
-        return hp_allocate(size, HP_GRANULE, false,
+        return hp_allocate(size, HP_GRANULE, 0,
                            &(struct hp_note){.pool = pool, .opening = hp_load(&pool->opening)});
     errno = EINVAL;
     return NULL;

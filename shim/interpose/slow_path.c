@@ -9,8 +9,11 @@
 #include "reclaim/counters.h"
 #include "start.h"
 #include "trace/backpressure.h"
+#include "trace/grace.h"
+#include "trace/trace_thread.h"
+#include "trace/trim.h"
 
-void *hp_allocate(size_t size, size_t alignment, bool zero, const struct hp_note *note)
+void *hp_allocate(size_t size, size_t alignment, unsigned flags, const struct hp_note *note)
 {
     if (size >> HP_ADDRESS_BITS || alignment >> HP_ADDRESS_BITS) {
         errno = ENOMEM;
@@ -18,12 +21,16 @@ void *hp_allocate(size_t size, size_t alignment, bool zero, const struct hp_note
     }
     int saved_errno = errno;
     struct hp_thread *self = hp_shim_enter();
+    if (self) {
+        hp_trace_of(self)->idle_work = true;
+        hp_backpressure_allocate(self, size);
+    }
     void *block = hp_sampling() && self && hp_sample_is_due(self)
-                      ? hp_sample_alloc(self, size, alignment, zero, note)
-                      : hp_heap_alloc(hp_heap_of(self), size, alignment, zero, note);
-    if (hp_unlikely(!block)) {
-        hp_trim(self);
-        block = hp_heap_alloc(hp_heap_of(self), size, alignment, zero, note);
+                      ? hp_sample_alloc(self, size, alignment, flags, note)
+                      : hp_heap_alloc(hp_heap_of(self), size, alignment, flags, note);
+    if (hp_unlikely(!block) && self) {
+        hp_at_safepoint(self, hp_trim_at);
+        block = hp_heap_alloc(hp_heap_of(self), size, alignment, flags, note);
     }
     errno = block ? saved_errno : ENOMEM;
     if (hp_checking() && self)

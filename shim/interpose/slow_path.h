@@ -5,7 +5,7 @@
 #include "heap/marks.h"
 
 /* Reclaims before it gives up; then it returns NULL with ENOMEM. `note` may be NULL. */
-void *hp_allocate(size_t size, size_t alignment, bool zero, const struct hp_note *note);
+void *hp_allocate(size_t size, size_t alignment, unsigned flags, const struct hp_note *note);
 
 /* Retires a live block of any kind. */
 void hp_deallocate(const struct hp_block *block);

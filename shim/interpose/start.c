@@ -27,6 +27,7 @@
 #include "sanitizer_check.h"
 #include "stats/dump_thread.h"
 #include "trace/backpressure.h"
+#include "trace/pause.h"
 #include "trace/roots.h"
 #include "trace/round.h"
 
@@ -45,7 +46,7 @@ static void thread_claimed(struct hp_thread *thread)
 {
     hp_heap_thread_claimed(hp_heap_of(thread));
     hp_mutator_claimed(thread);
-    hp_trace_of(thread)->settle = false;
+    hp_trace_of(thread)->idle_work = false;
     hp_trace_of(thread)->pins = (struct hp_pins){0};
     hp_store(&hp_diagnose_of(thread)->where, 0);
     hp_select_prepare(&hp_heap_of(thread)->cache);
@@ -66,18 +67,34 @@ static uint64_t thread_entered(struct hp_thread *self)
     return hp_checking() ? HP_CHECK_SIGNALS : 0;
 }
 
+/* glibc keeps the stack of a thread that has exited, and the top of it stays resident. Its dead
+ * words would hold blocks in every later pause. */
+HP_NOINLINE static void wipe_dead_stack(const struct hp_mutator *mutator)
+{
+    enum { KEPT = 24 * HP_KIB };
+    uintptr_t sp = (uintptr_t)__builtin_frame_address(0);
+    if (mutator->stack_is_exact && hp_bounds_hold(mutator->stack, sp) &&
+        sp - mutator->stack.low > 4 * KEPT)
+        explicit_bzero(__builtin_alloca(KEPT), KEPT);
+}
+
 static void thread_exiting(struct hp_thread *self)
 {
     hp_backing_thread_exit(hp_heap_of(self));
     /* glibc gives the stack to another thread, so coroutines that lay on it are gone. */
     if (hp_mutator_of(self)->stack_is_exact)
         hp_ranges_forget(hp_mutator_of(self)->stack);
+    if (hp_pausing())
+        wipe_dead_stack(hp_mutator_of(self));
 }
 
-/* The signal was sent for a round, a dump or a stall of check mode. */
+/* The signal was sent for a round or a pause, a dump or a stall of check mode. */
 static void on_handshake(struct hp_mutator *mutator, ucontext_t *context)
 {
-    hp_round_answer_signal(mutator, context);
+    if (hp_pausing())
+        hp_pause_stand_still(mutator, context);
+    else
+        hp_round_answer_signal(mutator, context);
     if (mutator->thread)
         hp_thread_backtrace_answer(mutator->thread, context);
     if (hp_checking()) {

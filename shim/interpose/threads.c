@@ -98,7 +98,7 @@ static struct hp_process_thread *prepare(void *(*routine)(void *), void *argumen
     hp_race_point();
     /* The open round may have gone past the record already. */
     if (hp_tracing())
-        hp_round_answer(self, NULL);
+        hp_at_safepoint(self, hp_round_answer_at);
     (void)held;
     return record;
 }

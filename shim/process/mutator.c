@@ -3,6 +3,8 @@
 
 #include <sys/resource.h>
 
+#include "sys/arena.h"
+
 /* How far a stack may reach whose size is not known. The kernel leaves the main one this much. */
 #define STACK_LIMIT (128 * HP_MIB)
 
@@ -43,6 +45,8 @@ void hp_mutator_claimed(struct hp_thread *thread)
     struct hp_process_thread *record = hp_process_of(thread);
     record->shares_memory = record->in_handler = false;
     record->stack_size = 0;
+    for (size_t key = 0; key < hp_load(&record->specific_count); key++)
+        record->specific[key] = NULL;
     record->mutator.thread = thread;
     record->mutator.warned = false;
     hp_store(&record->mutator.unresponsive, false);
@@ -60,4 +64,23 @@ void hp_mutator_after_fork(struct hp_thread *thread)
     hp_store(&mutator->busy, false);
     hp_store(&mutator->left_open, 0);
     hp_store(&mutator->argument, NULL);
+}
+
+bool hp_mutator_set_specific(struct hp_thread *self, unsigned key, const void *value)
+{
+    struct hp_process_thread *record = hp_process_of(self);
+    size_t count = hp_load(&record->specific_count);
+    if (key >= count) {
+        size_t larger = hp_round_up(hp_max(2 * count, key + 1), 16);
+        const void **values = hp_arena_alloc(larger * sizeof *values);
+        if (!values)
+            return false;
+        for (size_t i = 0; i < count; i++)
+            values[i] = record->specific[i];
+        atomic_signal_fence(memory_order_seq_cst);
+        record->specific = values;
+        hp_release(&record->specific_count, larger);
+    }
+    record->specific[key] = value;
+    return true;
 }

@@ -40,6 +40,7 @@ struct hp_mutator {
 
     /* Written by the thread, or by a visitor while it is parked. */
     uintptr_t parked_sp;
+    const ucontext_t *stopped_at; /* while it waits for the end of a pause */
     uintptr_t thread_pointer;
     struct hp_bounds stack;   /* the stack that it started on */
     uintptr_t stack_verified; /* from here to stack.high it is known to be readable */
@@ -64,6 +65,10 @@ struct hp_process_thread {
     /* Where a handler of the program's last returned to a failed call, and when. */
     struct hp_position interrupted;
     uint64_t interrupted_at;
+    /* Written by the thread: a copy of its pthread_setspecific values, which are roots. */
+    const void **specific;
+    _Atomic size_t specific_count;
+
     /* Written by the creator while the record is claimed. */
     void *(*routine)(void *);
     size_t stack_size;
@@ -91,6 +96,9 @@ static inline bool hp_is_vfork_child(const struct hp_thread *self)
 void hp_mutator_claimed(struct hp_thread *thread);
 /* In the child of a fork, for each record. */
 void hp_mutator_after_fork(struct hp_thread *thread);
+
+/* Keeps a copy of a value of the calling thread. False if memory has run out. */
+bool hp_mutator_set_specific(struct hp_thread *self, unsigned key, const void *value);
 
 void hp_stack_start(void);
 /* These describe the calling thread's stack: by its limits alone, or exactly. */

@@ -42,7 +42,7 @@ enum hp_mutator_state hp_unpark(struct hp_mutator *mutator)
         } else if (state == HP_WAKING ||
                    atomic_compare_exchange_weak(&mutator->state, &state, HP_WAKING)) {
             was = HP_WAKING;
-            hp_os_futex_wait(&mutator->state, HP_WAKING);
+            hp_os_futex_wait(&mutator->state, HP_WAKING, 0);
         }
     }
 }
@@ -71,4 +71,17 @@ HP_NOINLINE long hp_park_around(struct hp_mutator *mutator, hp_function function
     *woke = parked && hp_unpark(mutator) == HP_WAKING;
     __asm__ volatile("" : : "m"(registers)); /* the frame outlives the call */
     return result;
+}
+
+bool hp_park_hold(struct hp_mutator *mutator)
+{
+    uint32_t state = HP_PARKED;
+    return hp_load(&mutator->state) == state &&
+           atomic_compare_exchange_strong(&mutator->state, &state, HP_VISITED);
+}
+
+void hp_park_release(struct hp_mutator *mutator)
+{
+    if (atomic_exchange(&mutator->state, HP_PARKED) == HP_WAKING)
+        hp_os_futex_wake(&mutator->state, INT32_MAX);
 }

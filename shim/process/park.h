@@ -23,4 +23,8 @@ bool hp_park(struct hp_mutator *mutator, uintptr_t sp);
 /* Returns the state that the thread was in, or HP_WAKING if it has had to wait for a visitor. */
 enum hp_mutator_state hp_unpark(struct hp_mutator *mutator);
 
+/* For the coordinator: keeps a parked thread in its call, or returns false; and lets it go. */
+bool hp_park_hold(struct hp_mutator *mutator);
+void hp_park_release(struct hp_mutator *mutator);
+
 #endif

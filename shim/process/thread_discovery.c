@@ -23,7 +23,7 @@ static bool saw_self;
 static const _Atomic unsigned *glibc_threads; /* its own count, for where /proc is missing */
 static _Atomic pid_t being_asked;
 
-static bool has_record(pid_t tid)
+bool hp_discovery_has_record(pid_t tid)
 {
     HP_FOR_EACH_THREAD (thread)
         if (hp_thread_tid(thread) == tid && hp_thread_has_begun(thread))
@@ -55,7 +55,7 @@ static size_t prune_unregistered(void)
     size_t count = 0;
     for (struct unregistered *entry = unregistered; entry; entry = entry->next) {
         pid_t tid = hp_load(&entry->tid);
-        if (tid && (has_record(tid) || hp_os_thread_gone(tid)))
+        if (tid && (hp_discovery_has_record(tid) || hp_os_thread_gone(tid)))
             atomic_store(&entry->tid, 0);
         else
             count += tid != 0;
@@ -164,7 +164,7 @@ void hp_discovery_signal(uint64_t round, void (*review)(struct hp_mutator *mutat
         /* This store, then the look at the records; in a thread that registers, its record, then
          * hp_discovery_settle. So it cannot park with this signal still to come. */
         atomic_store(&being_asked, tid);
-        if (!has_record(tid))
+        if (!hp_discovery_has_record(tid))
             hp_handshake_send(&entry->mutator, tid);
         atomic_store(&being_asked, 0);
         if (review)
@@ -213,4 +213,21 @@ void hp_discovery_forget_requests(void)
 {
     for (struct unregistered *entry = unregistered; entry; entry = entry->next)
         atomic_store(&entry->mutator.state, HP_ACTIVE);
+}
+
+/* An exempt thread may come and go, so those must be the same before the count and after it. */
+bool hp_discovery_is_everyone(uint64_t round, size_t records)
+{
+    size_t others = prune_unregistered();
+    for (const struct unregistered *entry = unregistered; entry; entry = entry->next)
+        if (owes_answer(entry, round))
+            return false;
+    return hp_os_task_count() == records + others && prune_unregistered() == others;
+}
+
+void hp_discovery_for_each(void (*visit)(struct hp_mutator *mutator))
+{
+    for (struct unregistered *entry = unregistered; entry; entry = entry->next)
+        if (hp_load(&entry->tid) && !entry->exempt)
+            visit(&entry->mutator);
 }

@@ -10,9 +10,14 @@ void hp_discovery_start(void);
 void hp_discovery_after_fork(void);
 
 /* For the coordinator. hp_discover_threads returns true once every thread that there was at some
- * moment of the call has a record or is a known. `review` may be NULL. */
+ * moment of the call has a record or is known. `review` may be NULL. */
 bool hp_discover_threads(void);
 bool hp_discovery_all_answered(uint64_t round);
+/* For a pause: whether the process has no threads but `records` and unregistered ones that have
+ * answered; and those. */
+bool hp_discovery_is_everyone(uint64_t round, size_t records);
+void hp_discovery_for_each(void (*visit)(struct hp_mutator *mutator));
+bool hp_discovery_has_record(pid_t tid);
 void hp_discovery_forget_requests(void);
 void hp_discovery_signal(uint64_t round, void (*review)(struct hp_mutator *mutator, pid_t tid));
 

@@ -5,19 +5,11 @@
  */
 #include "coordinator.h"
 
+#include "pacer.h"
 #include "process/handshake.h"
-#include "process/handshake_signal.h"
 #include "process/thread_discovery.h"
 #include "round.h"
-#include "sys/message.h"
-#include "trace_thread.h"
-
-/* When a thread is reported: soon if it is seen to block every signal, otherwise late, because
- * it may only be waiting for a processor. */
-#define REPORT_MASKED (200 * HP_MS)
-#define REPORT_ANY (2 * HP_SECOND)
-/* A longer pause between two attempts does not count: the whole process may have been stopped. */
-#define LONGEST_STEP (50 * HP_MS)
+#include "stragglers.h"
 
 /* The coordinator's. */
 static struct {
@@ -25,7 +17,6 @@ static struct {
     bool counted; /* the threads have been discovered */
     bool unregistered_answered;
     struct hp_thread *cursor; /* every record before it is done */
-    uint64_t last_asked, next_review, next_chase;
 } state;
 
 /* The running thread that the coordinator last stopped at, so that others need not look again. */
@@ -64,87 +55,27 @@ static bool collect(void)
     return !state.cursor;
 }
 
-/* The shim blocks signals too, and a thread may lose its processor there. So a thread counts as
- * masked only if two reviews find it so, and one that gets no processor is not to blame at all. */
-static uint64_t patience_with(struct hp_trace_thread *thread, pid_t tid, const struct hp_task *task)
+/* A thread that has been signalled is looked at again only now and then. */
+static bool is_held_up(uint64_t round, bool ask)
 {
-    uint64_t ran = hp_os_thread_time(tid);
-    bool first = thread->reviewed.round != state.round, was_masked = thread->reviewed.masked;
-    if (first) {
-        thread->reviewed.round = state.round;
-        thread->reviewed.ran = ran;
-    }
-    thread->reviewed.masked = task->masks_all && !hp_load(&thread->process.mutator.busy) &&
-                              hp_thread_life(&thread->process.heap.core) == HP_RUNNING;
-    if (first || (task->running && ran && ran - thread->reviewed.ran < 10 * HP_MS))
-        return UINT64_MAX;
-    return was_masked && thread->reviewed.masked ? REPORT_MASKED : REPORT_ANY;
-}
-
-static void review(struct hp_mutator *mutator, pid_t tid)
-{
-    struct hp_task task = {.name = "?"};
-    hp_os_task(tid, &task);
-    uint64_t patience =
-        mutator->thread ? patience_with(hp_trace_of(mutator->thread), tid, &task) : REPORT_ANY;
-    /* The coordinator may have lost its own processor since it last looked. */
-    if (hp_load(&hp_rounds.waited) < patience || has_answered(mutator) ||
-        hp_load(&mutator->state) >= HP_PARKED)
-        return;
-    hp_store(&mutator->unresponsive, true);
-    if (mutator->warned)
-        return;
-    mutator->warned = true;
-    hp_count(&hp_rounds.unresponsive, 1);
-    hp_warn("thread %d (%s) does not answer signal %d, so freed blocks are kept until it does; "
-            "unblock that signal in it, or use HP_MODE=explicit",
-            tid, task.name, hp_handshake_signal());
-}
-
-static void signal_everyone(struct hp_mutator *own)
-{
-    uint64_t now = hp_os_now();
-    if (state.last_asked)
-        hp_count(&hp_rounds.waited, hp_min(now - state.last_asked, LONGEST_STEP));
-    state.last_asked = now;
-    uint64_t waited = hp_load(&hp_rounds.waited);
-    /* A thread that has been asked is looked at again now and then: it may have died. */
-    bool chase = waited >= state.next_chase, reviewing = waited >= state.next_review;
-    if (chase)
-        state.next_chase = waited + hp_max(waited / 4, 200 * HP_US);
-    if (reviewing)
-        state.next_review = waited + REPORT_MASKED / 2;
-    if (!chase && !reviewing && hp_load(&laggard) &&
-        hp_load(&hp_load(&laggard)->state) != HP_ACTIVE)
-        return;
-
-    hp_handshake_prepare(waited);
-    hp_discovery_signal(state.round, reviewing ? review : NULL);
-    HP_FOR_EACH_THREAD (thread) {
-        struct hp_mutator *mutator = hp_mutator_of(thread);
-        if (mutator == own || !hp_thread_has_begun(thread) || has_answered(mutator))
-            continue;
-        if (hp_load(&mutator->state) == HP_SIGNALLED && hp_thread_reap(thread, waited > HP_MS))
-            continue;
-        pid_t tid = hp_thread_tid(thread);
-        if (!hp_handshake_send(mutator, tid))
-            hp_thread_vacate(thread, tid);
-        else if (reviewing && hp_load(&mutator->state) < HP_PARKED)
-            review(mutator, tid);
-    }
-}
-
-static bool is_held_up(uint64_t round)
-{
+    static _Atomic uint64_t next_look;
     const struct hp_mutator *mutator = hp_acquire(&laggard);
-    return mutator && hp_load(&mutator->answered) < round && hp_load(&mutator->state) < HP_PARKED &&
-           hp_thread_life(mutator->thread) == HP_RUNNING;
+    if (!mutator || hp_load(&mutator->answered) >= round || hp_load(&mutator->state) >= HP_PARKED ||
+        hp_thread_life(mutator->thread) != HP_RUNNING)
+        return false;
+    if (!ask || hp_load(&mutator->state) == HP_ACTIVE)
+        return !ask;
+    uint64_t now = hp_os_now();
+    if (now < hp_load(&next_look))
+        return true;
+    hp_store(&next_look, now + 200 * HP_US);
+    return false;
 }
 
 void hp_coordinate(struct hp_thread *self, bool ask)
 {
     uint64_t mask;
-    if (!hp_round_is_open() || (!ask && is_held_up(hp_load(&hp_rounds.grace.opened))) ||
+    if (!hp_round_is_open() || is_held_up(hp_load(&hp_rounds.grace.opened), ask) ||
         !hp_handshake_try_lock(&mask))
         return;
     hp_store(&hp_mutator_of(self)->busy, true);
@@ -152,13 +83,16 @@ void hp_coordinate(struct hp_thread *self, bool ask)
     if (state.round != round) {
         memset(&state, 0, sizeof state);
         state.round = round;
-        state.next_review = REPORT_MASKED / 2;
     }
     if (hp_load(&hp_rounds.closed) != round) {
-        if (collect())
+        uint64_t start = hp_os_thread_time(0);
+        bool complete = collect();
+        hp_pacer_spent(hp_less(hp_os_thread_time(0), start), 0);
+        if (complete)
             hp_round_close(round);
         else if (ask)
-            signal_everyone(hp_mutator_of(self));
+            hp_signal_stragglers(round, hp_load(&laggard) &&
+                                            hp_load(&hp_load(&laggard)->state) != HP_ACTIVE);
     }
     hp_release(&hp_mutator_of(self)->busy, false);
     hp_handshake_unlock(mask);
@@ -168,4 +102,6 @@ void hp_coordinator_after_fork(void)
 {
     state.round = 0;
     hp_store(&laggard, NULL);
+    hp_store(&hp_rounds.waiters, 0);
+    hp_stragglers_after_fork();
 }

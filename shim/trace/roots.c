@@ -5,8 +5,11 @@
 
 #include "heap/block.h"
 #include "heap/pool.h"
+#include "libc/next_allocator.h"
 #include "reclaim/hazards.h"
 #include "sys/message.h"
+#include "trace.h"
+#include "trace_thread.h"
 
 /* How much is read of a stack that nobody has described. */
 #define UNKNOWN_STACK HP_MIB
@@ -49,6 +52,13 @@ static bool is_on_own_stack(struct hp_mutator *mutator, uintptr_t sp)
     return sp >= mutator->stack_verified;
 }
 
+static void add_context(struct hp_trace *trace, const ucontext_t *context)
+{
+    if (context)
+        hp_trace_span(trace, (uintptr_t)&context->uc_mcontext,
+                      (uintptr_t)(&context->uc_mcontext + 1), HP_MAY_VANISH, HP_VIA_REGISTER);
+}
+
 static void add_stacks(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp)
 {
     struct hp_range range;
@@ -75,7 +85,7 @@ static void add_stacks(struct hp_trace *trace, struct hp_mutator *mutator, uintp
     hp_trace_span(trace, mutator->stack_verified, mutator->stack.high,
                   (exact ? HP_MAY_HAVE_GUARDS : HP_MAY_VANISH) | mutator->stack_sparse,
                   HP_VIA_STACK);
-    hp_roots_add_context(trace, mutator->left_context);
+    add_context(trace, mutator->left_context);
 }
 
 /* The kernel has put every register, vectors too, between the context and the top of the
@@ -96,21 +106,46 @@ static uintptr_t add_signal_frame(struct hp_trace *trace, struct hp_mutator *mut
     return sp;
 }
 
+/* The variables of one late library. Under HP_POOLS their block may be another allocator's: glibc
+ * keeps its size in the word before it, and of any other a guess is read. */
+static void add_module(struct hp_trace *trace, uintptr_t variables, uintptr_t allocation)
+{
+    enum { GUESS = 64 * HP_KIB };
+    struct hp_block block;
+    size_t size = GUESS;
+    if (hp_marks_find(allocation, &block)) {
+        if (block.seen & HP_FREED)
+            return;
+        hp_trace_span(trace, variables, block.start + block.size, HP_READABLE | HP_SPARSE,
+                      HP_VIA_TLS);
+    } else if (hp_next_allocator.free != hp_libc.free ||
+               hp_os_peek(&size, allocation - sizeof size, sizeof size)) {
+        hp_trace_span(trace, variables, allocation + size, HP_ENDS_AT_A_HOLE, HP_VIA_TLS);
+    }
+}
+
 /* Libraries that were loaded later keep theirs in heap blocks, which the vector names. Its entries
  * have two words, and the one before the first holds their number. glibc frees a vector that the
  * thread still points to, when it grows and when a detached thread exits. */
 HP_RACY static void add_late_thread_locals(struct hp_trace *trace, const uintptr_t *vector)
 {
-    enum { MOST_ENTRIES = 4096 };
+    enum { MOST_ENTRIES = 4096, STEP = 16 };
     struct hp_block block;
     bool stays = vector == first_vector ||
                  (hp_marks_find((uintptr_t)vector, &block) && !(block.seen & HP_FREED));
-    uintptr_t entries = 0, count_at = (uintptr_t)(vector - 2);
-    if (stays || (hp_os_copy(&entries, count_at, sizeof entries) < 0 && hp_os_readable(count_at)))
-        entries = vector[-2];
-    hp_trace_span(trace, (uintptr_t)(vector + 2),
-                  (uintptr_t)(vector + 2 + 2 * hp_min(entries, MOST_ENTRIES)),
-                  stays ? HP_READABLE : HP_MAY_VANISH, HP_VIA_TLS);
+    uintptr_t entries = stays ? vector[-2] : 0, copy[2 * STEP];
+    if (!stays && !hp_os_peek(&entries, (uintptr_t)(vector - 2), sizeof entries))
+        return;
+    for (size_t first = 0; first < hp_min(entries, MOST_ENTRIES); first += STEP) {
+        const uintptr_t *entry = vector + 2 + 2 * first;
+        size_t words = 2 * hp_min(entries - first, STEP);
+        if (!stays && !hp_os_peek(copy, (uintptr_t)entry, words * sizeof *copy))
+            return;
+        entry = stays ? entry : copy;
+        for (size_t i = 0; i < words; i += 2)
+            if (entry[i + 1] && entry[i] - entry[i + 1] < HP_MIB)
+                add_module(trace, entry[i], entry[i + 1]);
+    }
 }
 
 HP_RACY static void add_thread_locals(struct hp_trace *trace, const struct hp_mutator *mutator)
@@ -120,15 +155,13 @@ HP_RACY static void add_thread_locals(struct hp_trace *trace, const struct hp_mu
     /* An unregistered thread may have been cloned with any thread pointer at all. */
     hp_trace_span(trace, low, low + size, mutator->thread ? HP_READABLE : HP_MAY_VANISH,
                   HP_VIA_TLS);
-    if (mutator->thread)
-        add_late_thread_locals(trace, hp_arch_dtv(mutator->thread_pointer));
-}
-
-void hp_roots_add_context(struct hp_trace *trace, const ucontext_t *context)
-{
-    if (context)
-        hp_trace_span(trace, (uintptr_t)&context->uc_mcontext,
-                      (uintptr_t)(&context->uc_mcontext + 1), HP_MAY_VANISH, HP_VIA_REGISTER);
+    if (!mutator->thread)
+        return;
+    add_late_thread_locals(trace, hp_arch_dtv(mutator->thread_pointer));
+    const struct hp_process_thread *record = hp_process_of(mutator->thread);
+    size_t keys = hp_acquire(&record->specific_count); /* before the array, which grows first */
+    hp_trace_span(trace, (uintptr_t)record->specific, (uintptr_t)(record->specific + keys),
+                  HP_READABLE, HP_VIA_TLS);
 }
 
 static void add_hazard(uintptr_t hazard, size_t number, void *trace)
@@ -136,15 +169,15 @@ static void add_hazard(uintptr_t hazard, size_t number, void *trace)
     hp_trace_word(trace, hazard, HP_VIA_HAZARD + (uint32_t)number);
 }
 
-void hp_roots_add_hazards(struct hp_trace *trace, const struct hp_mutator *mutator)
+static void add_hazards(struct hp_trace *trace, const struct hp_mutator *mutator)
 {
     if (mutator->thread)
         hp_hazards_peek(mutator->thread, add_hazard, trace);
     hp_trace_word(trace, (uintptr_t)atomic_load(&mutator->argument), HP_VIA_ARGUMENT);
 }
 
-void hp_roots_add_thread(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
-                         const ucontext_t *context)
+static void add_thread(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
+                       const ucontext_t *context)
 {
     add_stacks(trace, mutator, context ? add_signal_frame(trace, mutator, context) : sp);
     add_thread_locals(trace, mutator);
@@ -159,13 +192,13 @@ bool hp_roots_add_range(struct hp_trace *trace, const struct hp_range *range)
     struct hp_block block;
     if (range->implicit && range->in_heap && !hp_block_find(range->low, &block))
         return false;
-    hp_roots_add_context(trace, range->context);
+    add_context(trace, range->context);
     return hp_trace_span(trace, range->low, range->high, HP_MAY_VANISH | range->sparse,
                          HP_VIA_RANGE) ||
            trace->failed;
 }
 
-void hp_roots_add_ranges(struct hp_trace *trace, const struct hp_mutator *owner)
+static void add_ranges(struct hp_trace *trace, const struct hp_mutator *owner)
 {
     struct hp_range range = {0};
     if (!atomic_load(&owner->has_ranges))
@@ -174,4 +207,26 @@ void hp_roots_add_ranges(struct hp_trace *trace, const struct hp_mutator *owner)
          hp_ranges_next(range.high, owner, &range) && !trace->failed; seen = hp_ranges_version())
         if (!hp_roots_add_range(trace, &range) && range.implicit)
             hp_ranges_remove(range.low, &seen);
+}
+
+bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
+                    const ucontext_t *context, const struct hp_domain *ignored)
+{
+    trace->pins = (struct hp_pins){0};
+    trace->ignored = NULL;
+    add_hazards(trace, mutator);
+    if (ignored)
+        hp_trace_follow(trace);
+    trace->ignored = ignored;
+    /* The thread that dumps has the addresses of pins on its stack, and never follows them. */
+    if ((sp || context) && !(mutator->thread && mutator->thread->internal))
+        add_thread(trace, mutator, sp, context);
+    hp_race_point();
+    add_ranges(trace, mutator);
+    if (!hp_trace_follow(trace))
+        return false;
+    struct hp_trace_thread *record = hp_trace_of(mutator->thread);
+    if (record && trace->kind != HP_TRACE_NOTES && (trace->pins.total || record->pins.total))
+        record->pins = trace->pins;
+    return true;
 }

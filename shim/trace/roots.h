@@ -5,20 +5,18 @@
 #include <ucontext.h>
 
 #include "process/ranges.h"
-#include "trace.h"
+#include "workspace.h"
 
 void hp_roots_start(void);
 
-/* Each adds one kind of root of `mutator` to a trace. The thread is the caller, or stands still. */
-void hp_roots_add_hazards(struct hp_trace *trace, const struct hp_mutator *mutator);
-/* `context` is that of a signal handler; without one, the registers are on the stack at `sp`. */
-void hp_roots_add_thread(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
-                         const ucontext_t *context);
-/* The registers that swapcontext or makecontext has saved. */
-void hp_roots_add_context(struct hp_trace *trace, const ucontext_t *context);
+/* Traces from the roots of a thread that is the caller or stands still. `context` is that of a
+ * signal handler; without one, the registers are on the stack at `sp`; with neither, the record has
+ * no thread. Only its hazards hold blocks of `ignored`, which may be NULL. False if the trace is
+ * incomplete. */
+bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
+                    const ucontext_t *context, const struct hp_domain *ignored);
 
-/* Returns false if the range's memory is gone. */
+/* Adds one range. False if its memory is gone. */
 bool hp_roots_add_range(struct hp_trace *trace, const struct hp_range *range);
-void hp_roots_add_ranges(struct hp_trace *trace, const struct hp_mutator *owner);
 
 #endif

@@ -1,20 +1,9 @@
-/* Rounds: how every thread comes to trace its roots. */
+/* Rounds: how every thread comes to trace its own roots, while the others run. */
 #ifndef HP_ROUND_H
 #define HP_ROUND_H
 
+#include "grace.h"
 #include "process/ranges.h"
-
-struct hp_rounds {
-    /* Any thread advances `opened`, while it equals `closed`. The rest is the coordinator's. */
-    _Alignas(HP_LINE) struct hp_grace grace;
-    _Atomic uint64_t closed;
-    _Atomic uint64_t waited; /* how long the open round has been asking, in nanoseconds */
-    _Atomic uint64_t spoilt; /* the last round that did not count; see signal_deferral.c */
-    /* For statistics. */
-    _Alignas(HP_LINE) _Atomic uint64_t count, cuts, unresponsive;
-};
-
-extern HP_HIDDEN struct hp_rounds hp_rounds;
 
 static inline bool hp_round_is_open(void)
 {
@@ -22,16 +11,18 @@ static inline bool hp_round_is_open(void)
     return atomic_load(&hp_rounds.grace.opened) != closed;
 }
 
-/* Opens a round, unless one is open. */
-void hp_round_open(void);
+/* Opens a round, unless one is open. With `paired`, every other one only takes notes. */
+void hp_round_open(bool paired);
 
-/* Answers the open round for the calling thread, if it has not yet. Its own stack does not hold
- * blocks of `ignored`, which may be NULL. */
-void hp_round_answer(struct hp_thread *self, const struct hp_domain *ignored);
+/* Answers the open round for the calling thread, if it has not yet. */
+void hp_round_answer(const struct hp_safepoint *at);
+/* The same, for hp_at_safepoint. */
+long hp_round_answer_at(void *self, uintptr_t sp);
 /* The same in a signal handler, with `mutator->busy` taken. */
 void hp_round_answer_signal(struct hp_mutator *mutator, const ucontext_t *context);
+
 /* Does the work of two rounds at once, in a process that has a single thread. */
-void hp_round_alone(struct hp_thread *self, const struct hp_domain *ignored);
+void hp_round_alone(const struct hp_safepoint *at);
 
 /* Traces one range for the open round, if there is one. Signals are blocked. */
 bool hp_round_trace_range(const struct hp_range *range);

@@ -1,325 +1,430 @@
-/* Follows pointers from a thread's roots. round.c has the argument for what is followed. */
+/* Follows pointers from roots. round.c has the argument for what is followed.
+ *
+ * Behind each root a trace passes through the nearest live blocks, and through any that a thread
+ * held in the round before. Each freed block that it comes to is the head of a chain, which it
+ * follows breadth first, with a budget of its own. So one stale word takes nothing from another
+ * pointer, and a cut spares the blocks nearest to the head.
+ *
+ * A block is read once, however many roots lead to it. But if live blocks have been left out behind
+ * one root, they may be among the nearest of the next, which then goes over the same ground again:
+ * through its live blocks, and through REVISITS freed ones. */
 #include "trace.h"
 
 #include "heap/block.h"
 #include "heap/pool.h"
-#include "heap/watch.h"
+#include "notes.h"
 #include "options/options.h"
-#include "process/process.h"
-#include "sys/arena.h"
+#include "pacer.h"
+#include "process/mutator.h"
 
-/* A chain gets HP_TRACE blocks from each root. Where the blocks branch, a trace may take this
- * many times more, in all, as long as it stays within that depth. Depth alone would be no limit:
- * in a tree with parent links, everything that is ever freed is near a block that is kept. */
-#define SPARE_TRACES 4
+#define REVISITS 256
+/* A chain may have this many blocks, however large they are. */
+#define LEAST_CHAIN 1024
+/* With a number in HP_TRACE, a chain that branches may have this many times more blocks, within
+ * that depth. Depth alone would be no limit: in a tree with parent links, everything that is ever
+ * freed is near a block that is kept. */
+#define SPARE_CHAINS 4
+/* So many histories get the whole budget each. More of them share that much. */
+#define WHOLE_HISTORIES 4
 
-/* Says, by a hash of its address, in which round some thread last held a live block. A collision
- * only makes a trace go further. Rounds use the two halves in turn. */
-#define HELD_ENTRIES 16384
-static _Atomic uint16_t held[2][HELD_ENTRIES];
-
-static _Atomic uint16_t *held_entry(uint64_t round, uintptr_t start)
+HP_INLINE void push(struct hp_trace *trace, struct hp_found_list *list,
+                    const struct hp_block *block, bool indirect)
 {
-    return &held[round % 2][hp_hash(start) % HELD_ENTRIES];
+    bool plain = block->size <= HP_SMALL_MAX && !block->pool && !hp_block_is_watched(block);
+    if (hp_unlikely(list->count == list->capacity) && !hp_found_list_grow(list))
+        trace->failed = true;
+    else
+        list->items[list->count++] =
+            (struct hp_found){block->start, trace->depth, plain ? (uint16_t)block->size : 0,
+                              block->seen & HP_FREED, indirect};
 }
 
-/* Never 0, which is what an entry starts with. */
-static uint16_t held_value(uint64_t round)
+static bool add_near(struct hp_trace *trace, uintptr_t start)
 {
-    return (uint16_t)(round | 1);
-}
-
-static bool grow(struct hp_found_list *list)
-{
-    size_t capacity = list->items ? 8 * list->capacity : hp_countof(list->small);
-    struct hp_found *items = list->items ? hp_os_map(capacity * sizeof *items) : list->small;
-    if (!items)
-        return false;
-    if (list->items)
-        memcpy(items, list->items, list->count * sizeof *items);
-    if (list->items && list->items != list->small)
-        hp_os_unmap(list->items, list->capacity * sizeof *items);
-    list->items = items;
-    list->capacity = capacity;
-    return true;
-}
-
-static bool is_new(struct hp_trace *trace, struct hp_set *set, uintptr_t start)
-{
-    enum hp_set_result result = hp_set_add(set, start);
+    enum hp_set_result result = hp_set_add(&trace->near, start);
     trace->failed |= result == HP_SET_NO_MEMORY;
     return result == HP_SET_ADDED;
 }
 
-static void add(struct hp_trace *trace, struct hp_found_list *list, const struct hp_block *block)
-{
-    bool freed = block->seen & HP_FREED;
-    /* A pool's live block may be one that the program has not mapped yet. */
-    bool guarded = block->pool && !freed;
-    bool sparse = hp_block_sparse(block);
-    if (list->count == list->capacity && !grow(list))
-        trace->failed = true;
-    else
-        list->items[list->count++] = (struct hp_found){block->start,
-                                                       block->size,
-                                                       trace->via,
-                                                       freed,
-                                                       guarded,
-                                                       sparse,
-                                                       hp_block_is_watched(block)};
-}
-
 /* Returns false if the block has been released: then no thread has a right to it. */
-static bool pin(struct hp_block *block)
+HP_INLINE bool pin(struct hp_block *block)
 {
     while ((block->seen & HP_STATE) == HP_FREED &&
            !atomic_compare_exchange_weak(block->mark, &block->seen, block->seen | HP_PINNED))
         ;
-    if (!(block->seen & HP_FREED))
-        return false;
     /* Another block may have been allocated and freed in its place since the look-up. */
-    if (!block->pool)
+    if (block->seen & HP_FREED && !block->pool)
         block->size = hp_marks_size(block->mark, block->seen);
+    return block->seen & HP_FREED;
+}
+
+static bool is_among_nearest(const struct hp_trace *trace, uint32_t depth)
+{
+    return trace->taken < HP_LIVE_PER_ROOT || depth < trace->depths[HP_LIVE_PER_ROOT - 1];
+}
+
+static void count_as_nearest(struct hp_trace *trace)
+{
+    size_t at = hp_min(trace->taken++, HP_LIVE_PER_ROOT - 1);
+    for (; at && trace->depths[at - 1] > trace->depth; at--)
+        trace->depths[at] = trace->depths[at - 1];
+    trace->depths[at] = trace->depth;
+}
+
+static void summarize(struct hp_summary *summary, uintptr_t start)
+{
+    for (size_t i = 0; i < summary->count; i++)
+        if (summary->children[i] == start)
+            return;
+    summary->children[summary->count++] = start;
+}
+
+HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block *block)
+{
+    if (trace->summary && trace->summary->count < HP_LIVE_PER_ROOT &&
+        block->start != trace->summary->start)
+        summarize(trace->summary, block->start);
+    bool nearest = is_among_nearest(trace, trace->depth),
+         held = hp_was_held(trace->round - 1, block->start);
+    if (!nearest && !held) {
+        trace->refused = true;
+        return;
+    }
+    uint64_t *word = hp_visited_word(&trace->visited, block->mark),
+             bit = hp_visited_bit(block->mark);
+    trace->failed |= !word;
+    if (!word || (*word & bit && !(trace->refused && nearest)) || !add_near(trace, block->start))
+        return;
+    *word |= bit;
+    if (nearest)
+        count_as_nearest(trace);
+    push(trace, trace->queue, block, !held);
+}
+
+HP_INLINE bool fits_budget(struct hp_trace *trace, size_t size)
+{
+    if (!trace->blocks_left && trace->bytes_left < (trace->depth_limit ? 1 : size))
+        return false;
+    if (!trace->depth_limit)
+        trace->bytes_left = hp_less(trace->bytes_left, size);
+    else if (!trace->blocks_left && (trace->bytes_left--, trace->depth > trace->depth_limit))
+        return false;
+    trace->blocks_left -= trace->blocks_left != 0;
     return true;
 }
 
-static bool may_follow(struct hp_trace *trace)
+HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
 {
-    size_t limit = hp_options.trace;
-    if (!limit || trace->followed++ < limit)
-        return true;
-    if (trace->depth < limit && trace->spare) {
-        trace->spare--;
-        return true;
-    }
-    trace->cut = true;
-    return false;
-}
-
-static void reach(struct hp_trace *trace, struct hp_block block)
-{
-    bool freed = block.seen & HP_FREED;
-    if (hp_unlikely(trace->ignored) && hp_block_is_of(&block, trace->ignored))
-        return;
-    if (!trace->following) {
-        if (!freed)
-            hp_store(held_entry(trace->round, block.start), held_value(trace->round));
-        if ((!freed || pin(&block)) && is_new(trace, &trace->root_set, block.start))
-            add(trace, &trace->roots, &block);
-        return;
-    }
-    if (freed ? !pin(&block)
-              : hp_load(held_entry(trace->round - 1, block.start)) != held_value(trace->round - 1))
-        return;
-    /* Each root has its own turn, with a budget of its own. */
-    if (hp_set_has(&trace->root_set, block.start) || !is_new(trace, &trace->seen, block.start))
-        return;
-    trace->pinned += freed;
-    if (may_follow(trace))
-        add(trace, &trace->queue, &block);
-}
-
-static void look_up(struct hp_trace *trace, uintptr_t address)
-{
-    struct hp_block block;
-    /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block may
-     * have a pool inside, though. */
-    if (address - trace->last_start < trace->last_size && !hp_pools_may_hold(address))
-        return;
-    trace->look_ups++;
-    if (hp_block_find(address, &block)) {
-        trace->last_start = block.start;
-        trace->last_size = block.size;
-        reach(trace, block);
-    }
-}
-
-#define GROUP 8
-
-/* Whether any word of a group has bits 32 to 47 between `low` and `low + span`. Most words are no
- * pointers, and this rules them out several at a time. */
-HP_RACY static inline bool may_point(const uintptr_t *words, uint16_t low, uint16_t span)
-{
-    typedef uint16_t lanes __attribute__((vector_size(16), aligned(8), may_alias));
-    const lanes *group = (const lanes *)words;
-    lanes hits = (lanes)((group[0] - low <= span) | (group[1] - low <= span) |
-                         (group[2] - low <= span) | (group[3] - low <= span));
-    return hits[2] | hits[6];
-}
-
-HP_RACY static void scan_words(struct hp_trace *trace, const uintptr_t *words, size_t count)
-{
-    uintptr_t begin = hp_extent_begin(&hp_marks_extent);
-    uintptr_t length = hp_load(&hp_marks_extent.end) - begin;
-    uint16_t low = (uint16_t)(begin >> 32), span = (uint16_t)(((begin + length - 1) >> 32) - low);
-    trace->bytes_read += count * sizeof *words;
-    trace->last_size = 0;
-    for (size_t i = 0; i < count;) {
-        size_t end = hp_min(i + GROUP, count);
-        if (end - i == GROUP && !may_point(&words[i], low, span))
-            i = end;
-        for (; i < end; i++) {
-            uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
-            if (address - begin < length && hp_side_table_region(&hp_marks, address))
-                look_up(trace, address);
+    bool in_chain = trace->queue == &trace->chain;
+    uint64_t *word = hp_visited_word(&trace->visited, block->mark),
+             bit = hp_visited_bit(block->mark);
+    if (hp_unlikely(!word)) {
+        trace->failed = true;
+    } else if (!(*word & bit)) {
+        if (in_chain && hp_unlikely(!fits_budget(trace, block->size))) {
+            trace->cut = true;
+            return;
         }
+        *word |= bit;
+        trace->pinned++;
+        push(trace, in_chain ? &trace->chain : &trace->heads, block, false);
+    } else if (hp_unlikely(trace->refused) && trace->revisits_left &&
+               is_among_nearest(trace, trace->depth + 1) && add_near(trace, block->start)) {
+        trace->revisits_left--;
+        push(trace, in_chain ? &trace->chain : &trace->heads, block, false);
     }
 }
 
-static atomic_bool cannot_copy; /* process_vm_readv is missing or denied */
+HP_NOINLINE static void reach_root(struct hp_trace *trace, struct hp_block *block)
+{
+    bool freed = block->seen & HP_FREED;
+    if (!freed)
+        hp_note_held(trace->round, block->start);
+    if (trace->kind != HP_TRACE_NOTES && (freed ? pin(block) : trace->kind == HP_TRACE_NEAR) &&
+        add_near(trace, block->start))
+        push(trace, &trace->roots, block, false);
+}
+
+/* Most pointers lead to the start of a small block. */
+HP_INLINE bool find(uintptr_t address, struct hp_block *block)
+{
+    hp_mark *mark = hp_side_table_region(&hp_marks, address);
+    if (!mark)
+        return false;
+    mark += hp_side_table_index(address);
+    uint8_t seen = hp_acquire(mark);
+    if (!(seen & HP_STATE) || (seen & HP_CLASS) > HP_SMALL_CLASSES ||
+        hp_unlikely(hp_pools_may_hold(address)))
+        return hp_block_find(address, block);
+    *block = (struct hp_block){address - address % HP_GRANULE, hp_class_size[seen & HP_CLASS], mark,
+                               seen, NULL};
+    return true;
+}
+
+HP_INLINE void reach(struct hp_trace *trace, struct hp_block *block)
+{
+    if (hp_unlikely(trace->ignored) && hp_block_is_of(block, trace->ignored))
+        return;
+    if (trace->queue == &trace->roots)
+        reach_root(trace, block);
+    else if (block->seen & HP_FREED && pin(block))
+        reach_freed(trace, block);
+    else if (trace->kind == HP_TRACE_NEAR && (block->pool || (block->seen & HP_STATE) == HP_LIVE))
+        reach_live(trace, block);
+}
+
+HP_RACY HP_INLINE void scan_words(struct hp_trace *trace, struct hp_filter filter,
+                                  const uintptr_t *words, size_t count)
+{
+    struct hp_block block = {0};
+    trace->bytes_read += count * sizeof *words;
+    for (size_t i = 0; i < count; i++) {
+        while (i % HP_FILTER_WORDS == 0 && i + HP_FILTER_WORDS < count &&
+               !hp_filter_passes(filter, &words[i]))
+            i += HP_FILTER_WORDS;
+        uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
+        /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block
+         * may have a pool inside, though. */
+        if (address - filter.begin >= filter.length ||
+            (address - block.start < block.size && !hp_pools_may_hold(address)))
+            continue;
+        if (find(address, &block))
+            reach(trace, &block);
+        else
+            block.size = 0;
+    }
+}
+
+HP_NOINLINE static void scan(struct hp_trace *trace, const uintptr_t *words, size_t count)
+{
+    scan_words(trace, hp_filter_for(&hp_marks_extent), words, count);
+}
 
 static bool gives_up(struct hp_trace *trace)
 {
-    trace->failed |= trace->watched && hp_load(trace->watched) != trace->expected;
+    trace->failed |= trace->visited_state && hp_load(trace->visited_state) != HP_VISITED;
     return trace->failed;
 }
 
-/* Reads from `low` to `high` or to some page boundary before. Returns the number of bytes, which
- * is 0 if the first page cannot be read. */
-static size_t read_some(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust)
-{
-    /* Another thread may protect a whole page between a probe and the read. */
-    bool may_change =
-        low % HP_PAGE == 0 && high - low >= HP_PAGE && !hp_process_is_single_threaded();
-    if (trust >= (may_change ? HP_MAY_HAVE_GUARDS : HP_MAY_VANISH) && !hp_load(&cannot_copy)) {
-        size_t size = hp_min(high - low, sizeof trace->copy - low % HP_PAGE);
-        long copied = hp_os_copy(trace->copy, low, size);
-        if (copied > 0)
-            scan_words(trace, trace->copy, (size_t)copied / sizeof *trace->copy);
-        if (copied > 0 || copied == -EFAULT)
-            return copied > 0 ? (size_t)copied : 0;
-        hp_store(&cannot_copy, true);
-    }
-    size_t size = hp_min(high - low, HP_PAGE - low % HP_PAGE);
-    if (trust != HP_READABLE && !hp_os_readable(low))
-        return 0;
-    scan_words(trace, (const uintptr_t *)low, size / sizeof(uintptr_t));
-    return size;
-}
+static void follow_heads(struct hp_trace *trace);
 
+/* The heads are followed after each piece, so that a table of them takes no memory. */
 static bool read_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust)
 {
-    bool may_skip = trust & HP_SPARSE;
-    trust &= ~(unsigned)HP_SPARSE;
-    low = hp_round_up(low, sizeof(uintptr_t));
-    high -= high % sizeof(uintptr_t);
-    if (hp_likely(trust == HP_READABLE && high - low < HP_PAGE)) {
-        scan_words(trace, (const uintptr_t *)low, (high - low) / sizeof(uintptr_t));
-        return !gives_up(trace);
+    struct hp_span_reader *span = &trace->spans[trace->queue == &trace->chain];
+    const uintptr_t *words;
+    hp_span_begin(span, low, high, trust);
+    for (size_t count; !gives_up(trace) && (count = hp_span_next(span, trace->copy, &words));) {
+        scan(trace, words, count);
+        if (trace->queue == &trace->live)
+            follow_heads(trace);
     }
-    bool any = false, sparse = false;
-    uintptr_t window = 0, window_end = 0;
-    while (low < high && !gives_up(trace)) {
-        if (low >= window_end) {
-            window = low - low % HP_PAGE;
-            window_end =
-                hp_min(hp_round_up(high, HP_PAGE), window + sizeof trace->in_use * HP_PAGE);
-            sparse = may_skip && high - low >= HP_SPARSE_MIN &&
-                     hp_os_pages_in_use(window, (window_end - window) / HP_PAGE, trace->in_use);
-            trace->bytes_read += sparse ? sizeof trace->in_use * 32 : 0;
-        }
-        bool untouched = sparse && !(trace->in_use[(low - window) / HP_PAGE] & 1);
-        size_t size = untouched ? 0 : read_some(trace, low, high, trust);
-        any |= untouched || size;
-        if (!size && trust == HP_ENDS_AT_A_HOLE)
-            break;
-        low += size ? size : HP_PAGE - low % HP_PAGE;
-    }
-    return any;
+    return span->any;
 }
 
-static struct hp_trace *_Atomic traces; /* as many as there have been at once */
-
-void hp_trace_after_fork(void)
+/* In check mode, a watched block that only the sweep reaches is one that `auto` would lose. */
+static void read_watched(struct hp_trace *trace, const struct hp_block *block)
 {
-    hp_store(&traces, NULL);
+    struct hp_watch *watch = hp_watch_open(block->start);
+    for (size_t at = 0; watch && at < block->size; at += HP_PAGE)
+        scan(trace, (const uintptr_t *)(block->start + at),
+             hp_min(block->size - at, HP_PAGE) / sizeof(uintptr_t));
+    if (!watch)
+        return;
+    bool uncovered = trace->holder && watch->reached != trace->round && !watch->holder.address;
+    if (uncovered)
+        watch->holder = *trace->holder;
+    if (!trace->holder)
+        watch->reached = trace->round;
+    hp_watch_close(watch, uncovered || hp_watch_was_armed(watch));
 }
 
-void hp_trace_end(struct hp_trace *trace)
+/* The program can have protected only those pages that are wholly its own. But a pool's live block
+ * may be one that it has not mapped yet. */
+static void read_pages(struct hp_trace *trace, const struct hp_block *block)
 {
-    hp_release(&trace->taken, false);
-}
-
-struct hp_trace *hp_trace_begin(uint64_t round)
-{
-    struct hp_trace *trace = hp_acquire(&traces);
-    while (trace && (hp_load(&trace->taken) || atomic_exchange(&trace->taken, true)))
-        trace = trace->next;
-    if (!trace) {
-        if (!(trace = hp_arena_alloc(sizeof *trace)))
-            return NULL;
-        hp_store(&trace->taken, true);
-        hp_link(&traces, trace, next);
+    uintptr_t end = block->start + block->size;
+    uintptr_t first = hp_min(hp_round_up(block->start, HP_PAGE), end),
+              last = hp_max(end - end % HP_PAGE, first);
+    unsigned whole_pages = HP_MAY_HAVE_GUARDS | hp_block_sparse(block);
+    if (block->pool && !(block->seen & HP_FREED)) {
+        read_span(trace, block->start, end, whole_pages);
+    } else if (first == last) {
+        read_span(trace, block->start, end, HP_READABLE);
+    } else {
+        read_span(trace, block->start, first, HP_READABLE);
+        read_span(trace, first, last, whole_pages);
+        read_span(trace, last, end, HP_READABLE);
     }
-    memset(trace, 0, offsetof(struct hp_trace, root_set));
-    trace->round = round;
-    trace->spare = SPARE_TRACES * hp_options.trace;
+}
+
+HP_NOINLINE static void read_large(struct hp_trace *trace, struct hp_found found)
+{
+    struct hp_summary *summary =
+        &trace->summaries[hp_hash(found.start) % hp_countof(trace->summaries)];
+    struct hp_block block;
+    if (summary->start == found.start && summary->serial == trace->serial) {
+        scan(trace, summary->children, summary->count);
+        return;
+    }
+    /* A block that has lost its pin may have been released, and be live again. */
+    if (!hp_block_find(found.start, &block) || block.start != found.start)
+        return;
+    if (hp_block_is_watched(&block)) {
+        read_watched(trace, &block);
+        return;
+    }
+    bool may_share = found.indirect && block.size >= HP_PAGE && !block.pool && !hp_pausing();
+    if (may_share && hp_is_shared(trace->round, block.start))
+        return;
+    /* A chain that is read in the middle of this block may take the summary over. */
+    size_t cuts = trace->cuts;
+    *summary = (struct hp_summary){.start = found.start};
+    trace->summary = summary;
+    read_pages(trace, &block);
+    trace->summary = NULL;
+    if (summary->start == found.start && !found.freed && trace->queue == &trace->live &&
+        cuts == trace->cuts)
+        summary->serial = trace->serial;
+    if (may_share && !trace->failed && !trace->cut)
+        hp_note_read(trace->round, block.start);
+}
+
+static void set_budget(struct hp_trace *trace, struct hp_found head, bool history)
+{
+    size_t limit = hp_options.trace, bytes = hp_chain_budget();
+    if (history)
+        bytes = bytes * WHOLE_HISTORIES / hp_max(hp_histories(), WHOLE_HISTORIES);
+    bool counted = limit && limit != HP_TRACE_AUTO;
+    trace->blocks_left = !limit ? SIZE_MAX : counted ? limit : LEAST_CHAIN;
+    trace->bytes_left = counted ? SPARE_CHAINS * limit : bytes;
+    trace->depth_limit = counted ? (uint32_t)hp_min(head.depth + limit, UINT32_MAX) : 0;
+    trace->cut = false;
+}
+
+/* What lies behind the blocks of a chain that was cut has not all been seen. */
+static void forget_chain(struct hp_trace *trace)
+{
+    struct hp_block block;
+    for (size_t i = 1; i < trace->chain.count; i++) {
+        uint64_t *word = find(trace->chain.items[i].start, &block)
+                             ? hp_visited_word(&trace->visited, block.mark)
+                             : NULL;
+        if (word)
+            *word &= ~hp_visited_bit(block.mark);
+    }
+}
+
+static void follow_chain(struct hp_trace *trace, struct hp_found head)
+{
+    struct hp_filter filter = hp_filter_for(&hp_marks_extent);
+    bool history = hp_is_history(head.start);
+    set_budget(trace, head, history);
+    if (!trace->chain.capacity)
+        hp_found_list_grow(&trace->chain);
+    trace->chain.items[0] = head;
+    trace->chain.count = 1;
+    for (size_t i = 0; i < trace->chain.count && (i % 1024 || !gives_up(trace)); i++) {
+        struct hp_found found = trace->chain.items[i];
+        trace->depth = found.depth + 1;
+        if (hp_likely(found.size))
+            scan_words(trace, filter, (const uintptr_t *)found.start,
+                       found.size / sizeof(uintptr_t));
+        else
+            read_large(trace, found);
+    }
+    if (trace->cut || history)
+        hp_note_history(head.start);
+    if (trace->cut) {
+        trace->cuts++;
+        forget_chain(trace);
+    }
+    trace->cut = false;
+}
+
+static void follow_heads(struct hp_trace *trace)
+{
+    uint32_t depth = trace->depth;
+    struct hp_summary *summary = trace->summary;
+    uintptr_t summarized = summary ? summary->start : 0;
+    trace->queue = &trace->chain;
+    for (size_t i = 0; i < trace->heads.count; i++) {
+        trace->summary = NULL;
+        follow_chain(trace, trace->heads.items[i]);
+    }
+    trace->heads.count = 0;
+    trace->queue = &trace->live;
+    trace->depth = depth;
+    trace->summary = summary && summary->start == summarized ? summary : NULL;
+}
+
+static void begin_root(struct hp_trace *trace)
+{
+    trace->queue = &trace->live;
+    trace->pinned = trace->taken = trace->live.count = trace->heads.count = trace->depth = 0;
+    trace->revisits_left = REVISITS;
+    hp_set_clear(&trace->near);
+}
+
+static void follow_root(struct hp_trace *trace, struct hp_found root)
+{
+    struct hp_block block;
+    begin_root(trace);
+    if (!find(root.start, &block))
+        return;
+    uint64_t *word = root.freed ? NULL : hp_visited_word(&trace->visited, block.mark);
+    if (word)
+        *word |= hp_visited_bit(block.mark);
+    if (root.freed)
+        reach(trace, &block);
+    else if (add_near(trace, root.start))
+        push(trace, &trace->live, &block, false);
+    follow_heads(trace);
+    for (size_t i = 0; i < trace->live.count && !gives_up(trace); i++) {
+        struct hp_found found = trace->live.items[i];
+        trace->depth = found.depth + 1;
+        if (found.size)
+            scan(trace, (const uintptr_t *)found.start, found.size / sizeof(uintptr_t));
+        else
+            read_large(trace, found);
+        if (trace->heads.count)
+            follow_heads(trace);
+    }
+    if (trace->pinned)
+        hp_pins_add(&trace->pins, (struct hp_pin){root.start, trace->pinned, root.depth});
+}
+
+bool hp_trace_follow(struct hp_trace *trace)
+{
+    for (size_t i = 0; i < trace->roots.count && !trace->failed; i++)
+        follow_root(trace, trace->roots.items[i]);
+    trace->queue = &trace->roots;
     trace->roots.count = 0;
-    hp_set_clear(&trace->root_set);
-    hp_set_clear(&trace->seen);
-    return trace;
+    hp_set_clear(&trace->near);
+    return !gives_up(trace);
+}
+
+size_t hp_trace_chain(struct hp_trace *trace, uintptr_t address)
+{
+    struct hp_block block;
+    begin_root(trace);
+    if (find(address, &block))
+        reach(trace, &block);
+    if (trace->heads.count)
+        follow_heads(trace);
+    trace->queue = &trace->roots;
+    return trace->pinned;
 }
 
 void hp_trace_word(struct hp_trace *trace, uintptr_t word, uint32_t via)
 {
-    trace->via = via;
-    scan_words(trace, &word, 1);
+    trace->depth = via;
+    scan(trace, &word, 1);
 }
 
 bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsigned trust,
                    uint32_t via)
 {
-    trace->via = via;
+    trace->depth = via;
     return read_span(trace, low, high, trust);
-}
-
-static void read_block(struct hp_trace *trace, struct hp_found block)
-{
-    struct hp_watch *watch = hp_unlikely(block.watched) ? hp_watch_open(block.start) : NULL;
-    trace->blocks_read++;
-    /* The program can have protected only those pages that are wholly its own. */
-    uintptr_t end = block.start + block.size;
-    uintptr_t first = hp_round_up(block.start, HP_PAGE), last = end - end % HP_PAGE;
-    unsigned whole_pages = HP_MAY_HAVE_GUARDS | (block.sparse ? HP_SPARSE : 0);
-    if (block.guarded || first >= last) {
-        read_span(trace, block.start, end, block.guarded ? whole_pages : HP_READABLE);
-    } else {
-        read_span(trace, block.start, first, HP_READABLE);
-        read_span(trace, first, last, whole_pages);
-        read_span(trace, last, end, HP_READABLE);
-    }
-    if (watch)
-        hp_watch_close(watch, hp_watch_was_armed(watch));
-}
-
-/* Breadth first, so that a cut spares the blocks nearest to the root. */
-static void follow_root(struct hp_trace *trace, struct hp_found root)
-{
-    trace->queue.count = trace->depth = trace->followed = 0;
-    trace->pinned = root.freed;
-    trace->cut = false;
-    read_block(trace, root);
-    for (size_t i = 0, level_end = 0; i < trace->queue.count && !trace->failed; i++) {
-        if (i == level_end) {
-            level_end = trace->queue.count;
-            trace->depth++;
-        }
-        read_block(trace, trace->queue.items[i]);
-    }
-    /* What lies behind these blocks has not all been seen, so the next root may not skip them. */
-    if (trace->cut) {
-        trace->cuts++;
-        hp_set_clear(&trace->seen);
-    }
-    if (trace->pinned)
-        hp_pins_add(&trace->pins, (struct hp_pin){root.start, trace->pinned, root.via});
-}
-
-bool hp_trace_follow(struct hp_trace *trace)
-{
-    trace->following = true;
-    while (trace->roots_done < trace->roots.count && !trace->failed)
-        follow_root(trace, trace->roots.items[trace->roots_done++]);
-    trace->following = false;
-    return !trace->failed;
 }

@@ -8,11 +8,12 @@
 struct hp_trace_thread {
     struct hp_process_thread process;
     /* The thread alone. */
-    bool settle; /* it holds too much to go idle with */
-    uint64_t trim_after;
+    size_t unreported; /* the weight that it has freed and the pacer does not know of */
+    ptrdiff_t owed;    /* the weight that it has freed, less what it has released */
+    bool idle_work;    /* it has freed or cached blocks since it last went idle */
+    _Atomic uint64_t flush_account;
     /* Written by the thread, or by a visitor while it is parked. */
-    _Atomic uint8_t freeing; /* for how many more rounds it counts as a thread that frees */
-    struct hp_pins pins;     /* as of its last answer */
+    struct hp_pins pins; /* as of its last answer */
     /* The coordinator's: the thread's processor time when a round had first waited long for it. */
     struct {
         uint64_t round, ran;

@@ -90,11 +90,11 @@ mutation unregistered-threads shim/process/thread_discovery.c \
 # The trace.
 
 mutation trace-through-freed shim/trace/trace.c \
-    'if (may_follow(trace))' 'if (!freed && may_follow(trace))' \
+    'in_chain && hp_unlikely(!fits_budget(trace, block->size))' 'in_chain' \
     'shim/shim-chains thousand_freed_links'
 
 mutation held-notes shim/trace/trace.c \
-    'hp_store(held_entry(' '(void)(held_entry(' \
+    'hp_note_held(trace->round,' '(void)(trace->round,' \
     'mutation.ordered.two-unfreed'
 
 mutation pins shim/trace/trace.c \
@@ -103,7 +103,7 @@ mutation pins shim/trace/trace.c \
 
 # The rounds.
 
-mutation second-round shim/trace/round.c \
+mutation second-round shim/trace/grace.c \
     'passed, round - 1' 'passed, round' \
     'mutation.ordered.two-unfreed'
 
@@ -116,7 +116,7 @@ mutation round-after-section core/reclaim/scan.c \
     'shim/shim-pools section_hands_over_to_a_slot'
 
 mutation creators-answer shim/interpose/threads.c \
-    'hp_round_answer(self, NULL)' '(void)self' \
+    'hp_at_safepoint(self, hp_round_answer_at)' '(void)self' \
     'mutation.ordered.passed-to-a-new-thread'
 
 mutation fresh-stamp core/reclaim/scan.c \

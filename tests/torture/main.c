@@ -58,6 +58,13 @@ static void make_plan(const char *structure, uint64_t random)
     plan.reclaims = random_below(&random, 3);
 }
 
+/* This thread may have scanned, and the modes that read all memory would find its old frames. */
+__attribute__((noinline)) static void wipe_stack(void)
+{
+    char dead[1 << 16];
+    explicit_bzero(dead, sizeof dead);
+}
+
 /* Every worker has exited, so all that they retired must now be adopted and released. */
 static hp_stats check_final_release(void)
 {
@@ -92,6 +99,7 @@ int main(int argc, char **argv)
 
     workers_run(seed, seconds, strcmp(argv[2], "switch") == 0 ? deny_membarrier : NULL);
     uint64_t operations = workers_audit();
+    wipe_stack();
     hp_stats end = check_final_release();
     printf("operations=%lu released=%lu scans=%lu peak_pending=%lu threads=%lu stalls=%lu "
            "signals=%lu forks=%lu\n",

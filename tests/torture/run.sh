@@ -12,6 +12,8 @@ patience=60 # seconds, after which a run counts as hung
 
 # The switch starts with membarrier and loses it half-way.
 settings=(HP_POISON=1 "HP_FENCE=${fence/switch/auto}")
+# Nodes stay held, where all memory is read, by the stacks that glibc keeps for reuse.
+[[ $mode != @(full|check) ]] || settings+=(GLIBC_TUNABLES=glibc.pthread.stack_cache_size=0)
 [[ $mode == link ]] ||
     settings+=("HP_MODE=${mode/mixed/auto}" "LD_PRELOAD=$directory/libtorture-shim.so")
 errors=$(mktemp)

@@ -1,5 +1,6 @@
 /* Starts workers, sends them signals, replaces those that exit, and audits their books. */
 #include <signal.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "../clock.h"
@@ -102,6 +103,8 @@ void workers_run(uint64_t seed, double seconds, void (*halfway)(void))
 
 uint64_t workers_audit(void)
 {
+    /* Old signal frames would hold nodes in the modes that read all memory. */
+    explicit_bzero(signal_stacks, sizeof signal_stacks);
     uint64_t balance = 0, operations = 0;
     run_alone(drain);
     for (unsigned i = 0; i < plan.workers; i++) {

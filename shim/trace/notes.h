@@ -1,0 +1,28 @@
+/* What the traces of different threads tell each other about blocks. Lock-free, and safe in a
+ * signal handler. Where a table is full, traces go further and not less far. */
+#ifndef HP_NOTES_H
+#define HP_NOTES_H
+
+#include "sys/base.h"
+
+/* Live blocks that a thread holds in its roots. */
+void hp_note_held(uint64_t round, uintptr_t start);
+bool hp_was_held(uint64_t round, uintptr_t start);
+
+/* Large live blocks that lie behind roots. One that this many traces of a round have read is
+ * nobody's own, and the others leave it out: a server's table is not read once for each thread. */
+#define HP_SHARED_READERS 4
+void hp_note_read(uint64_t round, uintptr_t start);
+bool hp_is_shared(uint64_t round, uintptr_t start);
+
+/* Histories: freed blocks whose chains have outgrown the budget. A note lasts until the end of the
+ * next grace period, which is too soon for its block to have been released and freed again. */
+void hp_note_history(uintptr_t start);
+bool hp_is_history(uintptr_t start);
+/* How many the last grace period had. */
+size_t hp_histories(void);
+
+/* For the coordinator, at the end of each grace period. */
+void hp_notes_advance(void);
+
+#endif

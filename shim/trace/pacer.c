@@ -1,0 +1,97 @@
+/* Frees pay for traces. If a grace period costs T and the process frees at a rate r, a budget of B
+ * bytes between two of them makes it spend a share T·r/B of its time. The pacer keeps that share at
+ * B/K, where K grows with the live heap and with what the traces read: a small budget is bought
+ * with little time, and a large one only where time would otherwise run away. So B = √(T·r·K). */
+#include "pacer.h"
+
+#include "heap/backing.h"
+#include "heap/heap.h"
+#include "heap/pool.h"
+#include "options/options.h"
+
+/* K for a process with no heap. */
+#define LEAST_SCALE (64 * HP_MIB)
+/* A structure that was whole at one time is no larger than the live heap has been. */
+#define CHAIN_FLOOR (3 * HP_MIB)
+
+static struct {
+    _Alignas(HP_LINE) _Atomic uint64_t freed, covered;
+    _Alignas(HP_LINE) _Atomic uint64_t peak, ns, bytes_read, slack;
+    /* The coordinator's, as of the last grace period. */
+    uint64_t passed_at, freed_then, cost;
+} pacer = {.slack = HP_MOST_SLACK};
+
+uint64_t hp_pacer_freed(size_t weight)
+{
+    return weight ? atomic_fetch_add(&pacer.freed, weight) + weight : hp_load(&pacer.freed);
+}
+
+size_t hp_pacer_backlog(void)
+{
+    return hp_less(hp_load(&pacer.freed), hp_load(&pacer.covered));
+}
+
+void hp_pacer_sample_heap(size_t weight)
+{
+    hp_raise(&pacer.peak, hp_heap_live() + weight + hp_pools_bytes());
+}
+
+size_t hp_chain_budget(void)
+{
+    size_t peak = hp_load(&pacer.peak);
+    return CHAIN_FLOOR + peak + peak / 4;
+}
+
+void hp_pacer_spent(uint64_t ns, size_t bytes_read)
+{
+    if (ns)
+        atomic_fetch_add(&pacer.ns, ns);
+    if (bytes_read)
+        atomic_fetch_add(&pacer.bytes_read, bytes_read);
+}
+
+static uint64_t square_root(uint64_t value)
+{
+    uint64_t root = UINT32_MAX;
+    while (value && root > value / root)
+        root = (root + value / root) / 2;
+    return value ? root : 0;
+}
+
+size_t hp_pacer_passed(uint64_t freed)
+{
+    uint64_t now = hp_os_now(), total = hp_load(&pacer.freed),
+             read = atomic_exchange(&pacer.bytes_read, 0);
+    /* No clock may be allowed, but nothing reads 32 bytes a nanosecond. */
+    uint64_t ns = hp_max(atomic_exchange(&pacer.ns, 0), read / 32);
+    pacer.cost = (pacer.cost + ns) / 2;
+    /* The program's own time, of which the share is taken. */
+    uint64_t elapsed = hp_max(hp_less(now - pacer.passed_at, ns), (now - pacer.passed_at) / 8 + 1);
+    size_t scale = (LEAST_SCALE + hp_heap_live() + 2 * read) / HP_KIB;
+    /* What the process frees in the time that a grace period costs. */
+    size_t paid = (total - pacer.freed_then) / HP_KIB * pacer.cost / elapsed;
+    size_t budget = hp_max(square_root(hp_min(paid, scale / 16) * scale) * HP_KIB, HP_LEAST_BUDGET);
+    /* Check mode has pages for few blocks, and so lets few wait. */
+    if (hp_options.mode == HP_MODE_CHECK)
+        budget = hp_min(budget, 8 * HP_MIB + read / 8);
+    pacer.passed_at = now;
+    pacer.freed_then = total;
+    hp_raise(&pacer.covered, freed);
+    hp_store(&hp_footprint.reserve, budget + HP_MIB);
+    return budget;
+}
+
+size_t hp_pacer_limit(size_t budget)
+{
+    return budget + budget / 2 + hp_load(&pacer.slack);
+}
+
+/* Frees pay for waits too. A thread that only needs the waiter's processor answers at once, and is
+ * worth waiting for before the caches of the processor overflow. */
+void hp_pacer_waited(uint64_t ns)
+{
+    enum { BYTES_PER_NS = 16 };
+    hp_store(&pacer.slack,
+             hp_min(hp_max(ns * BYTES_PER_NS, hp_load(&pacer.slack) / 2) + HP_LEAST_BUDGET,
+                    HP_MOST_SLACK));
+}

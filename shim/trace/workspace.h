@@ -1,0 +1,90 @@
+/* The working memory of a trace. There are as many as there have been traces at once, whichever
+ * threads ran them. Safe in a signal handler. */
+#ifndef HP_WORKSPACE_H
+#define HP_WORKSPACE_H
+
+#include "heap/watch.h"
+#include "span.h"
+#include "stats/pins.h"
+#include "visited.h"
+
+/* The live blocks that a trace passes through behind each root, nearest first. */
+#define HP_LIVE_PER_ROOT 16
+
+/* A block that a trace has yet to read. */
+struct hp_found {
+    uintptr_t start;
+    uint32_t depth; /* links from the root; of a root, its hp_via */
+    uint16_t size;  /* 0 if it has to be looked up again */
+    bool freed;
+    bool indirect; /* it is live, and no thread holds it */
+};
+
+struct hp_found_list {
+    struct hp_found *items;
+    size_t count, capacity;
+    struct hp_found small[128];
+};
+
+/* The first live blocks that a large one points to, so that a trace need not read it twice. */
+struct hp_summary {
+    uintptr_t start;
+    uint64_t serial; /* of the trace */
+    size_t count;
+    uintptr_t children[HP_LIVE_PER_ROOT];
+};
+
+enum hp_trace_kind {
+    HP_TRACE_NOTES, /* only notes the live blocks that the roots hold */
+    HP_TRACE_NEAR,  /* passes through freed blocks, and through live ones near the roots */
+    HP_TRACE_FREED, /* passes through freed blocks alone, since all others are roots */
+};
+
+struct hp_trace {
+    uint64_t round;
+    enum hp_trace_kind kind;
+    const struct hp_domain *ignored;       /* its blocks count for nothing */
+    const _Atomic uint32_t *visited_state; /* the trace gives up once this is not HP_VISITED */
+    const struct hp_holder *holder;        /* of the chain, if that is not among a thread's roots */
+    bool failed;
+    size_t bytes_read, cuts;
+    struct hp_pins pins;
+
+    /* Where the words come from that are being read. */
+    struct hp_found_list *queue; /* that their blocks go to */
+    uint32_t depth;              /* of those blocks; for roots, their hp_via */
+    struct hp_summary *summary;
+
+    /* Of the root that is being followed. */
+    size_t pinned, revisits_left;
+    size_t taken;
+    uint32_t depths[HP_LIVE_PER_ROOT]; /* of the nearest live blocks, in order */
+    bool refused; /* a live block has been left out, behind this root or an earlier one */
+
+    /* Of the chain that is being followed. */
+    size_t blocks_left, bytes_left;
+    uint32_t depth_limit;
+    bool cut;
+
+    /* These last from one trace to the next. */
+    atomic_bool in_use;
+    struct hp_trace *next;
+    uint64_t serial;
+    struct hp_found_list roots, live, heads, chain;
+    struct hp_set near; /* the roots, and then what has been queued behind one of them */
+    struct hp_visited visited;
+    struct hp_span_reader spans[2]; /* a chain is read in the middle of a live block */
+    struct hp_summary summaries[128];
+    uintptr_t copy[HP_PIECE_BYTES / sizeof(uintptr_t)];
+};
+
+/* NULL if memory has run out. */
+struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind);
+void hp_trace_end(struct hp_trace *trace);
+
+bool hp_found_list_grow(struct hp_found_list *list);
+
+/* Gives back what large traces have left. */
+void hp_workspaces_trim(void);
+
+#endif
