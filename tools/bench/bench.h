@@ -24,7 +24,10 @@ extern "C" {
 
 struct node {
     struct node *next;
-    uint64_t key;
+    union {
+        uint64_t key;
+        struct node *right; /* in the tree */
+    };
 };
 
 struct job {
@@ -32,6 +35,8 @@ struct job {
     unsigned readers; /* busy beside them, protecting one node over and over */
     unsigned parked;  /* waiting on a condition variable, with a node protected */
     unsigned reads;   /* percent of a structure's operations */
+    unsigned live;    /* MiB that stay allocated */
+    unsigned size;    /* of a block */
     unsigned ms;
 };
 
@@ -51,7 +56,10 @@ struct scheme {
 };
 
 extern const struct scheme scheme_plain, scheme_hp_free, scheme_hp_retire, scheme_hp_section,
-    scheme_ck_hp, scheme_ck_epoch, scheme_libcds, scheme_liburcu, scheme_eras, scheme_refcount;
+    scheme_hp_interval, scheme_ck_hp, scheme_ck_epoch, scheme_libcds, scheme_liburcu, scheme_eras,
+    scheme_refcount;
+/* Only bench-folly has it. */
+extern const struct scheme scheme_folly __attribute__((weak));
 /* Ends with NULL. */
 extern const struct scheme *const schemes[];
 
@@ -61,6 +69,14 @@ read_loop read_floor, read_guard_held, read_guard_taken, read_holder_held, read_
 void measure_reads(const struct job *job);
 void measure_fence(const struct job *job);
 void measure_frees(const struct job *job);
+void measure_hp_shared(const struct job *job);
+void measure_std_shared(const struct job *job);
+void measure_generations(const struct job *job);
+void measure_handover(const struct job *job);
+void measure_migration(const struct job *job);
+void measure_false_sharing(const struct job *job);
+void measure_large(const struct job *job);
+void measure_steady(const struct job *job);
 
 void report(const char *name, double value);
 void report_series(const char *name, const double *values, size_t count);

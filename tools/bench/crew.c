@@ -35,11 +35,11 @@ void worker_park(void)
     pthread_mutex_unlock(&crew.lock);
 }
 
-bool worker_continues(struct worker *worker)
+bool worker_counts(struct worker *worker, unsigned operations)
 {
     enum phase phase = LOAD(&crew.phase);
     if (phase == TIMING)
-        worker->operations += BURST;
+        worker->operations += operations;
     return phase < STOPPED;
 }
 
@@ -55,7 +55,8 @@ static struct member *start(const struct job *job, unsigned count, void (*role)(
     struct member *members =
         checked(aligned_alloc(_Alignof(struct member), (count + 1) * sizeof *members));
     for (unsigned i = 0; i < count; i++) {
-        struct worker worker = {.job = job, .random = (i + 1) * UINT64_C(0x9e3779b97f4a7c15)};
+        struct worker worker = {
+            .job = job, .index = i, .random = (i + 1) * UINT64_C(0x9e3779b97f4a7c15)};
         members[i] = (struct member){.worker = worker, .role = role};
         members[i].thread = start_thread(play, &members[i]);
     }
@@ -116,7 +117,18 @@ uint64_t crew_run(const struct job *job, const struct roles *roles)
 
     if (!total.operations)
         fail("no burst of operations ended in the timed phase; raise ms");
+    hp_stats stats;
+    hp_stats_get(&stats, sizeof stats);
+    if (stats.retired)
+        report("retired", (double)stats.retired);
     report("mops", (double)total.operations * 1e3 / elapsed);
     report("ns", elapsed * job->threads / (double)total.operations);
     return total.balance;
+}
+
+void crew_run_alone(const struct job *job, void (*work)(struct worker *worker))
+{
+    if (job->readers || job->parked)
+        fail("this work has no readers and no parked threads");
+    crew_run(job, &(struct roles){.work = work});
 }

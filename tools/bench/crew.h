@@ -14,6 +14,7 @@ enum { BURST = 256 };
 /* Written by its own thread only. */
 struct ISOLATED worker {
     const struct job *job;
+    unsigned index; /* among the threads of its role */
     uint64_t random;
     uint64_t operations;
     uint64_t balance;  /* keys put in minus keys taken out */
@@ -30,13 +31,20 @@ struct roles {
 
 /* Reports the throughput of the job's measured threads and returns the sum of their balances. */
 uint64_t crew_run(const struct job *job, const struct roles *roles);
+/* For work that has neither readers nor parked threads beside it. */
+void crew_run_alone(const struct job *job, void (*work)(struct worker *worker));
 
 /* Each thread calls one of these two when it is ready. The second returns when the job is over. */
 void worker_begin(void);
 void worker_park(void);
 
-/* Counts a finished burst. */
-bool worker_continues(struct worker *worker);
+/* Counts finished operations, and returns whether the job goes on. */
+bool worker_counts(struct worker *worker, unsigned operations);
+
+INLINE bool worker_continues(struct worker *worker)
+{
+    return worker_counts(worker, BURST);
+}
 
 INLINE uint64_t next_random(uint64_t *state)
 {

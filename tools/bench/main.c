@@ -10,16 +10,28 @@ const struct scheme *const schemes[] = {&scheme_plain,
                                         &scheme_hp_free,
                                         &scheme_hp_retire,
                                         &scheme_hp_section,
+                                        &scheme_hp_interval,
                                         &scheme_ck_hp,
                                         &scheme_ck_epoch,
                                         &scheme_libcds,
                                         &scheme_liburcu,
                                         &scheme_eras,
                                         &scheme_refcount,
+                                        &scheme_folly,
                                         NULL};
 
-static const struct workload common[] = {
-    {"reads", measure_reads}, {"fence", measure_fence}, {"frees", measure_frees}, {NULL, NULL}};
+static const struct workload common[] = {{"reads", measure_reads},
+                                         {"fence", measure_fence},
+                                         {"frees", measure_frees},
+                                         {"hp-shared", measure_hp_shared},
+                                         {"std-shared", measure_std_shared},
+                                         {"generations", measure_generations},
+                                         {"handover", measure_handover},
+                                         {"migration", measure_migration},
+                                         {"false-sharing", measure_false_sharing},
+                                         {"large", measure_large},
+                                         {"steady", measure_steady},
+                                         {NULL, NULL}};
 
 static void print_names(const struct workload *workloads)
 {
@@ -31,7 +43,8 @@ __attribute__((noreturn)) static void usage(void)
 {
     fputs("usage: bench ", stderr);
     print_names(common);
-    fputs(" [ms=N]\n       bench SCHEME ", stderr);
+    fputs("\n             [threads=N] [live=MIB] [size=BYTES] [ms=N]\n       bench SCHEME ",
+          stderr);
     print_names(schemes[0]->workloads);
     fputs("\n             [threads=N] [readers=N] [parked=N] [reads=PERCENT] [ms=N]\nschemes:",
           stderr);
@@ -54,13 +67,15 @@ static bool parse(const char *argument, const char *prefix, unsigned *value)
 
 static struct job parse_job(char **arguments)
 {
-    struct job job = {.threads = 1, .ms = 200};
+    struct job job = {.threads = 1, .size = 64, .ms = 200};
     for (; *arguments; arguments++)
         if (!parse(*arguments, "threads=", &job.threads) && !parse(*arguments, "ms=", &job.ms) &&
             !parse(*arguments, "readers=", &job.readers) &&
-            !parse(*arguments, "parked=", &job.parked) && !parse(*arguments, "reads=", &job.reads))
+            !parse(*arguments, "parked=", &job.parked) &&
+            !parse(*arguments, "reads=", &job.reads) && !parse(*arguments, "live=", &job.live) &&
+            !parse(*arguments, "size=", &job.size))
             usage();
-    if (!job.threads || !job.ms || job.reads > 100)
+    if (!job.threads || !job.ms || !job.size || job.reads > 100)
         usage();
     return job;
 }

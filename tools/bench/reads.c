@@ -60,7 +60,7 @@ struct contender {
 
 static void time_round(struct contender *contender)
 {
-    static ISOLATED struct node node = {NULL, 1};
+    static ISOLATED struct node node = {.key = 1};
     static ISOLATED struct node *source = &node;
 
     uint64_t start = now_ns();

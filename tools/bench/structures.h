@@ -203,7 +203,8 @@ INLINE bool list_erase(struct local *local, struct node **head, uint64_t key)
     return found;
 }
 
-/* A hash table of lists; with one bucket it is the plain list. Both numbers are powers of two. */
+/* A hash table of lists; with one bucket it is the plain list, and with none the tree of tree.h.
+ * Both numbers are powers of two. */
 struct set_shape {
     unsigned buckets, keys;
 };

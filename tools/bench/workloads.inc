@@ -6,11 +6,12 @@
 #include <string.h>
 
 #include "crew.h"
-#include "structures.h"
+#include "tree.h"
 
 enum { RESIDENT_ITEMS = 128, LATENCY_SAMPLES_A_MS = 5000, STALL_STEPS = 60 };
 
-static const struct set_shape list_shape = {1, 256}, hash_shape = {MAX_BUCKETS, 4 * MAX_BUCKETS};
+static const struct set_shape list_shape = {1, 256}, hash_shape = {MAX_BUCKETS, 4 * MAX_BUCKETS},
+                              tree_shape = {0, 1 << TREE_DEPTH};
 
 static uint64_t read_repeatedly(struct node **source, long count)
 {
@@ -188,20 +189,23 @@ static void run_queue(const struct job *job)
     run_bag(job, QUEUE, use_queue);
 }
 
-/* The list and the hash table. They start half full, and stay so. */
+/* The list, the hash table and the tree. They start half full, and stay so. */
 
 INLINE uint64_t key_of(struct set_shape shape, uint64_t draw)
 {
     return (draw & (shape.keys - 1)) + 1;
 }
 
+#define SET_CALL(verb, local, shape, key)                                                          \
+    ((shape).buckets ? list_##verb(local, bucket_of(shape, key), key) : tree_##verb(local, key))
+
 /* Inserts or erases a key, and returns the change in the sum of the keys. */
 INLINE uint64_t update_set(struct local *local, struct set_shape shape, uint64_t draw)
 {
     uint64_t key = key_of(shape, draw);
     if (draw & shape.keys)
-        return list_insert(local, bucket_of(shape, key), key) ? key : 0;
-    return list_erase(local, bucket_of(shape, key), key) ? -key : 0;
+        return SET_CALL(insert, local, shape, key) ? key : 0;
+    return SET_CALL(erase, local, shape, key) ? -key : 0;
 }
 
 static uint64_t fill_set(struct local *local, struct set_shape shape)
@@ -222,7 +226,7 @@ INLINE void use_set(struct worker *worker, struct set_shape shape)
         for (int i = 0; i < BURST; i++) {
             uint64_t draw = next_random(&random), key = key_of(shape, draw);
             if (draw * 100 >> 32 < reads)
-                hits += list_contains(&local, bucket_of(shape, key), key);
+                hits += SET_CALL(contains, &local, shape, key);
             else
                 balance += update_set(&local, shape, draw);
         }
@@ -240,7 +244,7 @@ static void run_set(const struct job *job, struct set_shape shape,
     uint64_t balance = fill_set(&local, shape);
     balance += run_crew(job, work);
     for (uint64_t key = 1; key <= shape.keys; key++)
-        balance -= list_erase(&local, bucket_of(shape, key), key) ? key : 0;
+        balance -= SET_CALL(erase, &local, shape, key) ? key : 0;
     detach(&local);
     check_balance(balance);
 }
@@ -255,6 +259,11 @@ static void use_hash(struct worker *worker)
     use_set(worker, hash_shape);
 }
 
+static void use_tree(struct worker *worker)
+{
+    use_set(worker, tree_shape);
+}
+
 static void run_list(const struct job *job)
 {
     run_set(job, list_shape, use_list);
@@ -263,6 +272,11 @@ static void run_list(const struct job *job)
 static void run_hash(const struct job *job)
 {
     run_set(job, hash_shape, use_hash);
+}
+
+static void run_tree(const struct job *job)
+{
+    run_set(job, tree_shape, use_tree);
 }
 
 /* One writer on the list, and a reader that falls asleep in the middle of a search. */
@@ -315,8 +329,9 @@ static void run_stall(const struct job *job)
 }
 
 static const struct workload workloads[] = {
-    {"churn", run_churn}, {"latency", run_latency}, {"stack", run_stack}, {"queue", run_queue},
-    {"list", run_list},   {"hash", run_hash},       {"stall", run_stall}, {NULL, NULL}};
+    {"churn", run_churn}, {"latency", run_latency}, {"stack", run_stack},
+    {"queue", run_queue}, {"list", run_list},       {"hash", run_hash},
+    {"tree", run_tree},   {"stall", run_stall},     {NULL, NULL}};
 
 #define DEFINE_SCHEME(name)                                                                        \
     const struct scheme scheme_##name = {#name, start, read_repeatedly, workloads}

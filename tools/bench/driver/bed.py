@@ -12,6 +12,7 @@ from typing import Any, Iterator, Sequence
 Figures = dict[str, Any]
 
 TIMEOUT_S = 60
+DUMP = "dump.jsonl"
 MIMALLOC = "libmimalloc.so.2"
 # The system's programs, not a version manager's wrappers, and no variable that tunes an allocator.
 ENVIRONMENT = {"PATH": "/usr/bin:/bin", "LC_ALL": "C", "PYTHONHASHSEED": "0"}
@@ -19,6 +20,10 @@ ENVIRONMENT = {"PATH": "/usr/bin:/bin", "LC_ALL": "C", "PYTHONHASHSEED": "0"}
 
 class Failure(Exception):
     """A measurement, or a step before it, gave no result."""
+
+
+class Absent(Exception):
+    """An optional peer is not installed."""
 
 
 @contextmanager
@@ -63,6 +68,7 @@ class Bed:
     build: Path
     scratch: Path
     quick: bool
+    dumps: bool = False  # whether a run in full mode also gives its pauses
 
     def variables(self, allocator: str) -> list[str]:
         shim = f"LD_PRELOAD={self.build}/libhpshim.so"
@@ -72,13 +78,18 @@ class Bed:
             "mimalloc": [f"LD_PRELOAD={MIMALLOC}"],
             "never": [f"LD_PRELOAD={self.build}/bench/libbench-no-free.so:{MIMALLOC}"],
             "auto": [shim],
+            "full": [shim, "HP_MODE=full"],
             "explicit": [shim, "HP_MODE=explicit"],
+            "background": [shim, "HP_BACKGROUND=1"],
+            "explicit background": [shim, "HP_MODE=explicit", "HP_BACKGROUND=1"],
+            "mimalloc background": [f"LD_PRELOAD={MIMALLOC}", "HP_BACKGROUND=1"],
             "unpooled": [shim, "HP_POOLS=registered"],
         }
         # Without the shim, the work that needs it would corrupt itself or never end.
         if shim in settings[allocator] and not (self.build / "libhpshim.so").exists():
             raise Failure(f"{self.build} has no libhpshim.so")
-        return settings[allocator]
+        dumping = self.dumps and allocator == "full"
+        return settings[allocator] + [f"HP_STATS={self.scratch / DUMP}"] * dumping
 
     def scaled(self, amount: int) -> int:
         return amount // 4 if self.quick else amount
@@ -95,7 +106,27 @@ class Bed:
     ) -> tuple[bytes, Figures]:
         return split_launch(self.run([*self.launcher(allocator, runs), *command]))
 
-    def bench(self, allocator: str, arguments: str, ms: int) -> Figures:
-        command = [self.build / "bench/bench", *arguments.split(), f"ms={self.scaled(ms)}"]
-        figures: Figures = json.loads(self.launch(allocator, command)[0])
-        return figures
+    def bench_command(self, arguments: str, ms: int, program: str = "bench") -> list[object]:
+        return [self.build / "bench" / program, *arguments.split(), f"ms={self.scaled(ms)}"]
+
+    def bench(self, allocator: str, arguments: str, ms: int, program: str = "bench") -> Figures:
+        output, launched = self.launch(allocator, self.bench_command(arguments, ms, program))
+        return {**json.loads(output), "rss_mb": launched["rss_mb"]}
+
+    def has(self, program: str) -> bool:
+        return (self.build / "bench" / program).exists()
+
+    def read_pauses(self) -> Figures:
+        """From the dumps of every process of a run."""
+        path = self.scratch / DUMP
+        if not path.exists():
+            return {}
+        dumps = [json.loads(line) for line in path.read_text().splitlines()]
+        count = sum(dump["pauses"] for dump in dumps)
+        if not count:
+            return {"pauses": 0}
+        return {
+            "pauses": count,
+            "mean_pause_ms": sum(dump["pause_ns_total"] for dump in dumps) / count / 1e6,
+            "max_pause_ms": max(dump["pause_ns_max"] for dump in dumps) / 1e6,
+        }

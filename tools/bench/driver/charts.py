@@ -9,10 +9,12 @@ from .tables import number
 
 WIDTH = 880
 INK, FAINT, RULE = "#1f2328", "#59636e", "#d8dee4"
-# Okabe and Ito's palette, which colour-blind readers can tell apart. hpshim has the blues.
+# Okabe and Ito's palette, which colour-blind readers can tell apart, and two more blues for hpshim.
 COLOURS = {
     "hpshim explicit": "#0072b2",
     "hpshim auto": "#56b4e9",
+    "hp_interval": "#332288",
+    "hp_read_lock": "#88a0c8",
     "ck_hp": "#e69f00",
     "libcds": "#8c8c8c",
     "ck_epoch": "#d55e00",

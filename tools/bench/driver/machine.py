@@ -34,10 +34,13 @@ def describe(directory: Path) -> dict[str, str]:
     def versions(names: tuple[str, ...]) -> str:
         return ", ".join(f"{name} {present[name]}" for name in names if name in present)
 
+    # conda keeps a file for each package, named by its version.
+    found = Path(cache["HP_FOLLY"]).glob("conda-meta/folly-*") if cache["HP_FOLLY"] else []
+    folly = "".join(f", folly {path.name.split('-')[1]}" for path in found)
     return {
         "Processor": f"{processor}, {len(os.sched_getaffinity(0))} cores{virtual}",
         "System": f"Linux {platform.release().split('-')[0]}, {' '.join(platform.libc_ver())}",
         "Compiler": f"{compiler}, {cache['CMAKE_BUILD_TYPE']}",
-        "Peers": versions(PEERS),
+        "Peers": versions(PEERS) + folly,
         "Programs": versions(PROGRAMS),
     }

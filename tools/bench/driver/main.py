@@ -24,6 +24,7 @@ def parse_arguments() -> argparse.Namespace:
     default = setup.ROOT / "build-bench"
     add("--build", metavar="DIR", type=Path, default=default, help="default: build-bench")
     add("--json", metavar="FILE", type=Path, help="the results; default: DIR/benchmark.json")
+    add("--folly", metavar="DIR", type=Path, help="where folly is installed; the build keeps it")
     add("--only", metavar="PATTERN", default="", help="run the rows that this regex finds")
     add("--quick", action="store_true", help="one short sample of each; shows that rows work")
     add("--list", action="store_true", help="print the names of the rows")
@@ -52,15 +53,16 @@ def show(results: Results, row: Row) -> None:
     if row.name == "reads":
         print(tables.reads(results), file=sys.stderr)
     else:
-        cells = (f"{n} {tables.cell(results, row.name, n, row.metric)}" for n in row.contenders)
-        print(f"{row.name}, {row.metric}: {'; '.join(cells)}", file=sys.stderr)
+        cells = {name: tables.cell(results, row.name, name, row.metric) for name in row.contenders}
+        line = "; ".join(f"{name} {cell}" for name, cell in cells.items() if cell)
+        print(f"{row.name}, {row.metric}: {line}", file=sys.stderr)
     for name, reason in results.rows[row.name]["failures"].items():
         print(f"benchmark: {row.name}: {name}: {reason}", file=sys.stderr)
 
 
 def run(arguments: argparse.Namespace, results: Results) -> None:
     setup.install()
-    setup.build(arguments.build)
+    setup.build(arguments.build, arguments.folly)
     machine = describe(arguments.build)
     if len(arguments.rows) == len(ROWS):
         results.rows = {}
@@ -84,13 +86,12 @@ def benchmark(arguments: argparse.Namespace) -> int:
     print(tables.targets(results, only_judged=bool(arguments.only)))
     print(f"The figures are in {arguments.json}.")
 
-    unfinished = [r for r in ROWS if r.name not in results.rows or results.rows[r.name]["failures"]]
     if arguments.publish:
-        if unfinished:
-            names = ", ".join(row.name for row in unfinished)
-            raise Failure(f"nothing is published, because these rows lack results: {names}")
+        if unrun := ", ".join(row.name for row in ROWS if row.name not in results.rows):
+            raise Failure(f"nothing is published, because these rows have not run: {unrun}")
         page.publish(results, arguments.publish)
-    return int(any(row in unfinished for row in arguments.rows))
+    rows = (results.rows.get(row.name) for row in arguments.rows)
+    return int(any(not row or row["failures"] for row in rows))
 
 
 def main() -> int:

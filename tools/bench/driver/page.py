@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 from .charts import CHARTS
-from .results import Results
+from .results import Missing, Results
 from .setup import ROOT
 from .tables import TABLES
 from .targets import judge
@@ -16,8 +16,11 @@ def publish(results: Results, directory: Path) -> None:
     parts = {name: make(results) for name, make in TABLES.items()}
     files = {}
     for name, (draw, description) in CHARTS.items():
-        files[f"performance-{name}.svg"] = draw(results) + "\n"
-        parts[name] = f"![{description}](performance-{name}.svg)"
+        try:
+            files[f"performance-{name}.svg"] = draw(results) + "\n"
+            parts[name] = f"![{description}](performance-{name}.svg)"
+        except Missing:
+            parts[name] = "There is no chart, because a measurement for it failed."
     prose = (ROOT / "docs" / PAGE).read_text()
     files[PAGE] = GENERATED.sub(lambda match: f"{match[1]}\n{parts[match[2]]}\n\n{match[3]}", prose)
 

@@ -1,58 +1,72 @@
 """The work that unmodified programs do. Each run gives its time, peak memory and output digest."""
+import getpass
 import hashlib
 import random
+import re
+import socket
 import time
-from typing import Callable, Sequence
+from contextlib import contextmanager
+from itertools import takewhile
+from pathlib import Path
+from typing import Callable, Iterator, Sequence
 
+from . import inputs
 from .bed import TIMEOUT_S, Bed, Failure, Figures, finish, split_launch, started
 
-PYTHON = """
-import ast, json, typing
-source = open(typing.__file__).read()
-trees = [ast.parse(source) for _ in range({count} // 5000)]
-records = [{{"id": i, "tags": [str(i)] * 4, "text": "x" * (i % 900)}} for i in range({count})]
-print(len(ast.dump(trees[0])), len(json.loads(json.dumps(records))))
-"""
-
-SQL = """
-CREATE TABLE t(id INTEGER PRIMARY KEY, k INTEGER, s TEXT);
-WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {count})
-  INSERT INTO t SELECT i, i * 7919 % 10007, printf('%x-%d', i * 2654435761, i) FROM n;
-CREATE INDEX by_text ON t(s);
-UPDATE t SET s = upper(s) || k WHERE id % 3 = 0;
-SELECT sum(length(g)) FROM (SELECT group_concat(replace(s, '-', '+')) AS g FROM t GROUP BY k);
-"""
-
-CXX = """
-#include <algorithm>
-#include <map>
-#include <string>
-#include <vector>
-std::vector<std::string> names(const std::map<std::string, std::vector<int>> &index) {
-    std::vector<std::string> all;
-    for (auto entry : index) all.push_back(entry.first + std::to_string(entry.second.size()));
-    std::sort(all.rbegin(), all.rend());
-    return all;
-}
-"""
+LOOPBACK = "127.0.0.1"
 
 
-def timed(bed: Bed, allocator: str, command: Sequence[object]) -> Figures:
+def sized(text: str, count: int) -> str:
+    return text.replace("$count", str(count))
+
+
+def written(bed: Bed, name: str, text: str) -> str:
+    (bed.scratch / name).write_text(text)
+    return name
+
+
+def timed(bed: Bed, allocator: str, command: Sequence[object], product: str = "") -> Figures:
+    """`product` names the file that has the output, if that is not printed."""
     output, figures = bed.launch(allocator, command)
+    if product:
+        output = (bed.scratch / product).read_bytes()
+        (bed.scratch / product).unlink()
     return {**figures, "digest": hashlib.sha256(output).hexdigest()}
 
 
 def python3(bed: Bed, allocator: str) -> Figures:
-    return timed(bed, allocator, ["python3", "-c", PYTHON.format(count=bed.scaled(80_000))])
+    return timed(bed, allocator, ["python3", "-c", sized(inputs.PYTHON, bed.scaled(80_000))])
 
 
 def sqlite3(bed: Bed, allocator: str) -> Figures:
-    return timed(bed, allocator, ["sqlite3", ":memory:", SQL.format(count=bed.scaled(400_000))])
+    return timed(bed, allocator, ["sqlite3", ":memory:", sized(inputs.SQL, bed.scaled(400_000))])
 
 
 def gxx(bed: Bed, allocator: str) -> Figures:
-    (bed.scratch / "names.cpp").write_text(CXX)
-    return timed(bed, allocator, ["g++", "-O2", "-S", "-o", "-", "names.cpp"])
+    source = written(bed, "names.cpp", inputs.CXX)
+    return timed(bed, allocator, ["g++", "-O2", "-S", "-o", "-", source])
+
+
+def clangxx(bed: Bed, allocator: str) -> Figures:
+    source = written(bed, "address.cpp", inputs.REGEX)
+    return timed(bed, allocator, ["clang++", "-O2", "-S", "-o", "-", source])
+
+
+def java(bed: Bed, allocator: str) -> Figures:
+    if not (bed.scratch / "Deflate.class").exists():
+        bed.run(["javac", written(bed, "Deflate.java", sized(inputs.JAVA, bed.scaled(16_000)))])
+    # A fixed heap, so that the peak does not depend on when the collector chooses to grow it.
+    return timed(bed, allocator, ["java", "-Xms64m", "-Xmx64m", "Deflate"])
+
+
+def node(bed: Bed, allocator: str) -> Figures:
+    source = written(bed, "workers.js", sized(inputs.NODE, bed.scaled(400)))
+    return timed(bed, allocator, ["node", source])
+
+
+def rustc(bed: Bed, allocator: str) -> Figures:
+    command = ["rustc", "-O", "--crate-type=lib", written(bed, "names.rs", inputs.RUST)]
+    return timed(bed, allocator, command, "libnames.rlib")
 
 
 def history(commits: int) -> bytes:
@@ -78,23 +92,54 @@ def git(bed: Bed, allocator: str) -> Figures:
     return timed(bed, allocator, [*command, "log", "--patch", "--stat", "main"])
 
 
-def redis(bed: Bed, allocator: str) -> Figures:
-    """The client's time and the server's memory. Only the server changes its allocator."""
-    socket = bed.scratch / "redis.sock"
-    socket.unlink(missing_ok=True)
-    options = ["--port", 0, "--unixsocket", socket, "--save", ""]
-    with started([*bed.launcher(allocator), "redis-server", *options], bed.scratch) as server:
+@contextmanager
+def serving(bed: Bed, allocator: str, command: Sequence[object], sign: Path) -> Iterator[Figures]:
+    """Runs a server, which makes the file `sign` once it listens. The block must shut it down.
+
+    The figures are the client's time, which the block adds, and the server's memory. Only the
+    server changes its allocator.
+    """
+    sign.unlink(missing_ok=True)
+    with started([*bed.launcher(allocator), *command], bed.scratch) as server:
         deadline = time.monotonic() + TIMEOUT_S
-        while not socket.exists():
+        while not sign.exists():
             if server.poll() is not None or time.monotonic() > deadline:
                 finish(server)
-                raise Failure("redis-server opened no socket")
+                raise Failure("the server opened no socket")
             time.sleep(0.01)
-        load = ["-n", bed.scaled(120_000), "-r", 100_000, "-P", 32, "-d", 64, "-q"]
-        tests = ["-t", "set,get,lpush,lpop,sadd,hset"]
-        _, client = bed.launch("default", ["redis-benchmark", "-s", socket, *load, *tests])
-        bed.run(["redis-cli", "-s", socket, "shutdown"])
-        return {**split_launch(finish(server))[1], "ms": client["ms"]}
+        figures: Figures = {}
+        yield figures
+        figures["rss_mb"] = split_launch(finish(server))[1]["rss_mb"]
+
+
+def redis(bed: Bed, allocator: str) -> Figures:
+    path = bed.scratch / "redis.sock"
+    server = ["redis-server", "--port", 0, "--unixsocket", path, "--save", ""]
+    load = ["-n", bed.scaled(120_000), "-r", 100_000, "-P", 32, "-d", 64, "-q"]
+    client = ["redis-benchmark", "-s", path, *load, "-t", "set,get,lpush,lpop,sadd,hset"]
+    with serving(bed, allocator, server, path) as figures:
+        figures["ms"] = bed.launch("default", client)[1]["ms"]
+        bed.run(["redis-cli", "-s", path, "shutdown"])
+    return figures
+
+
+def memcached(bed: Bed, allocator: str) -> Figures:
+    """The kernel chooses the port, and the server writes it to a file."""
+    path, requests = bed.scratch / "memcached.ports", bed.scaled(80_000)
+    server = [f"MEMCACHED_PORT_FILENAME={path}", "memcached", "-l", LOOPBACK, "-p", -1, "-U", 0]
+    server += ["-u", getpass.getuser(), "--enable-shutdown"]
+    with serving(bed, allocator, server, path) as figures:
+        port = int(re.findall(r"TCP INET: (\d+)", path.read_text())[0])
+        client = ["memcaslap", "-s", f"{LOOPBACK}:{port}", "-B", "-T", 1, "-c", 64, "-x", requests]
+        figures["ms"] = bed.launch("default", client)[1]["ms"]
+        with socket.create_connection((LOOPBACK, port), TIMEOUT_S) as connection:
+            connection.sendall(b"stats\r\n")
+            answer = b"".join(takewhile(b"END\r\n".__ne__, connection.makefile("rb")))
+            connection.sendall(b"shutdown graceful\r\n")
+        served = sum(map(int, re.findall(rb"STAT cmd_[gs]et (\d+)", answer)))
+        if served < requests * 0.9:
+            raise Failure(f"the server has seen {served} of {requests} requests")
+    return figures
 
 
 PROGRAMS: dict[str, Callable[..., Figures]] = {
@@ -103,4 +148,9 @@ PROGRAMS: dict[str, Callable[..., Figures]] = {
     "g++": gxx,
     "git": git,
     "redis": redis,
+    "clang++": clangxx,
+    "java": java,
+    "node": node,
+    "rustc": rustc,
+    "memcached": memcached,
 }

@@ -3,7 +3,7 @@ from typing import Callable, Iterable, Sequence
 
 from .results import Missing, Results
 from .rows import CORES, ROWS, SHIM, STRUCTURES
-from .targets import judge
+from .targets import FULL, judge
 
 READ_LOOPS = {
     "plain": "unprotected",
@@ -14,11 +14,13 @@ READ_LOOPS = {
     "guard_taken": "hpshim, guard taken each time",
     "holder_made": "hpshim, C++ holder made each time",
     "hp_section": "hpshim, read section",
+    "hp_interval": "hpshim, interval",
     "liburcu": "liburcu read section",
     "ck_epoch": "ck_epoch section",
     "eras": "hazard eras",
     "ck_hp": "ck_hp",
     "libcds": "libcds",
+    "folly": "folly, holder held outside the loop",
 }
 
 
@@ -50,20 +52,26 @@ def cell(results: Results, row: str, contender: str, metric: str) -> str:
     return number(figure.median) + ("" if results.rows[row]["quick"] else f" ±{figure.spread:.0%}")
 
 
+def measured(lines: Iterable[Sequence[str]]) -> list[Sequence[str]]:
+    """Without the lines that have only a label, as those of a peer that is not installed."""
+    return [line for line in lines if any(line[1:])]
+
+
 def by_contender(results: Results, corner: str, columns: dict[str, tuple[str, str]]) -> str:
     """A line for each contender; a column is a row's name and one of its metrics."""
     rows = [row for row in ROWS if row.name in {name for name, _ in columns.values()}]
     names = dict.fromkeys(name for row in rows for name in row.contenders)
     body = [[n, *(cell(results, r, n, metric) for r, metric in columns.values())] for n in names]
-    return table([corner, *columns], body)
+    return table([corner, *columns], measured(body))
 
 
 def by_row(results: Results, prefix: str, unit: str, metric: str) -> str:
     """A line for each row whose name has the prefix, and a column for each contender."""
     rows = [row for row in ROWS if row.name.startswith(prefix)]
     names = dict.fromkeys(name for row in rows for name in row.contenders)
-    body = [[row.name, *(cell(results, row.name, n, metric) for n in names)] for row in rows]
-    return table([unit, *names], body)
+    columns = measured([n, *(cell(results, row.name, n, metric) for row in rows)] for n in names)
+    head, *body = zip([unit, *(row.name for row in rows)], *columns)
+    return table(head, body)
 
 
 def machine(results: Results) -> str:
@@ -93,7 +101,7 @@ def targets(results: Results, only_judged: bool = False) -> str:
 
 def reads(results: Results) -> str:
     body = [[label, cell(results, "reads", "all", loop)] for loop, label in READ_LOOPS.items()]
-    return table(["Protect, read, let go", "ns"], body)
+    return table(["Protect, read, let go", "ns"], measured(body))
 
 
 def churn(results: Results) -> str:
@@ -131,6 +139,15 @@ def with_memory(prefix: str, unit: str, metric: str) -> Callable[[Results], str]
     )
 
 
+def pauses(prefix: str) -> Callable[[Results], str]:
+    columns = {"Pauses": "pauses", "Mean, ms": "mean_pause_ms", "Longest, ms": "max_pause_ms"}
+    names = [row.name for row in ROWS if row.name.startswith(prefix)]
+    return lambda results: table(
+        ["Full mode", *columns],
+        ([name, *(cell(results, name, FULL, m) for m in columns.values())] for name in names),
+    )
+
+
 def start(results: Results) -> str:
     return by_contender(results, "Start and exit", {"ms": ("start", "ms")})
 
@@ -150,30 +167,26 @@ def fence(results: Results) -> str:
 
 
 def projected(results: Results, mode: str, threads: int) -> str:
-    """The measured cost, plus a fence for each batch that reaches every other thread."""
+    """The measured cost, plus a block's share of the fences, which reach every other thread."""
     try:
         alone, beside, interruption = (
             results.median("scaling/fence", "membarrier", metric)
             for metric in ("alone", "beside", "interruption")
         )
-        own, batch = (results.median(f"scaling/{threads}", mode, m) for m in ("ns", "batch"))
+        own = results.median(f"scaling/{threads}", mode, "ns")
+        share = results.median(f"fences/{threads}", mode, "calls") / 1e6
     except Missing:
         return ""
-    return number(own + (threads - 1) * (beside - alone + interruption) / batch)
+    return number(own + (threads - 1) * (beside - alone + interruption) * share)
 
 
 def projection(results: Results) -> str:
     body = [
-        [
-            mode,
-            str(threads),
-            *(cell(results, f"scaling/{threads}", mode, metric) for metric in ("ns", "batch")),
-            projected(results, mode, threads) if threads > 1 else "",
-        ]
+        [mode, str(n), cell(results, f"scaling/{n}", mode, "ns"), projected(results, mode, n)]
         for mode in SHIM
-        for threads in (1, *CORES)
+        for n in (1, *CORES)
     ]
-    head = ["Mode", "Threads", "Measured, one busy, ns", "Blocks a scan", "Projected, all busy, ns"]
+    head = ["Mode", "Threads", "Measured, one busy, ns", "Projected, all busy, ns"]
     return table(head, body)
 
 
@@ -184,4 +197,12 @@ TABLES: dict[str, Callable[[Results], str]] = {
     "targets": targets,
     "naive": with_memory("naive/", "Mops/s", "mops"),
     "programs": with_memory("program/", "Time, ms", "ms"),
+    "program-pauses": pauses("program/"),
+    "ordinary": with_memory("ordinary/", "Time, ms", "ms"),
+    "patterns": with_memory("pattern/", "Thread time a block, ns", "ns"),
+    "growth": with_memory("growth/", "All threads, Mops/s", "mops"),
+    "heap-pauses": pauses("growth/live/"),
+    "intervals": lambda results: by_row(results, "interval/", "An operation, ns", "ns"),
+    "shared": lambda results: by_row(results, "shared/", "A load, ns", "ns"),
+    "fences": lambda results: by_row(results, "fences/", "Calls for a million blocks", "calls"),
 }

@@ -1,6 +1,6 @@
 /* libhp's read sections and hp_retire. */
+#include "bare_nodes.h"
 #include "plain_loads.h"
-#include "stateless.h"
 
 INLINE void enter(UNUSED struct local *local)
 {

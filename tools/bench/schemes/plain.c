@@ -1,7 +1,7 @@
 /* No scheme: plain loads and free(). Threads may share nodes only under the shim's automatic
  * hazards, or when free() does nothing. */
+#include "bare_nodes.h"
 #include "plain_loads.h"
-#include "stateless.h"
 
 INLINE void enter(UNUSED struct local *local)
 {

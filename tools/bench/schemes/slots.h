@@ -2,7 +2,7 @@
 #ifndef SLOTS_H
 #define SLOTS_H
 
-#include "stateless.h"
+#include "bare_nodes.h"
 
 INLINE void enter(UNUSED struct local *local)
 {

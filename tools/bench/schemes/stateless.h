@@ -1,12 +1,10 @@
-/* What the schemes over hpshim share: they register nothing, and their nodes have no header. */
+/* What the schemes over hpshim share: they register nothing. */
 #ifndef STATELESS_H
 #define STATELESS_H
 
 #include <hp.h>
 
 #include "scheme.h"
-
-enum { NODE_BYTES = sizeof(struct node) };
 
 struct local {
     char unused;
@@ -22,11 +20,6 @@ INLINE void attach(UNUSED struct local *local)
 
 INLINE void detach(UNUSED struct local *local)
 {
-}
-
-INLINE struct node *allocate(UNUSED struct local *local)
-{
-    return allocate_bytes(NODE_BYTES);
 }
 
 INLINE uint64_t pending(UNUSED struct local *local)
