@@ -18,7 +18,7 @@ for definition in "${definitions[@]}"; do
 done
 spin "${definitions[@]/#/-D}" -a "$model.pml"
 # Optimising takes longer than a small search does.
-[[ $model == rounds && ${definitions[*]} != *@(WITHOUT_|PARKING)* ]] && optimise=-O1
+[[ $model == rounds && ${definitions[*]} != *@(WITHOUT_|PARKING|RUN)* ]] && optimise=-O1
 cc -w ${optimise:+"$optimise"} -DSAFETY -DNOFAIR -DMEMLIM=2048 -o pan pan.c
 ./pan -m10000 -w22 -n >result
 summary=$(awk '/states, stored/ { print $1 " states" }' result)

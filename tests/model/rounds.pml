@@ -5,6 +5,7 @@
  *   BEHIND     two threads each hold a block between the reader and the freed one
  *   PARKING    one does, and it and the reader enter and leave blocking calls at any time
  *   STARTING   one does, and passes it to a new thread as that thread's argument
+ *   RUN        one unlinks two blocks at once, and holds neither until it frees them in turn
  *   STILL      with one of those: the reader moves last, which finds a counterexample sooner
  *
  * Safety: the reader is never inside a released block. Final release: every round closes, and four
@@ -19,7 +20,7 @@
 #define DRIVER 3
 #define THREADS 4
 
-#ifdef BEHIND
+#if defined BEHIND || defined RUN
 #define LAST 4
 #else
 #define LAST 3
@@ -105,7 +106,7 @@ inline exit() {
 }
 
 proctype reader(byte me) {
-    byte held, at, round;
+    byte held, at, round, nearest;
 #ifdef STILL
     held = FIRST;
     then(memory[MARK(LAST)] == RELEASED || closed > LATEST_STAMP);
@@ -124,7 +125,7 @@ proctype reader(byte me) {
 }
 
 proctype child(byte me) {
-    byte held, at, round;
+    byte held, at, round, nearest;
 #ifdef WITHOUT_ONE_HOLDER
     then(memory[ARGUMENT] != NONE);
 #else
@@ -152,11 +153,17 @@ inline create() {
 }
 
 proctype taker(byte me) {
-    byte held, at, round;
+    byte held, at, round, nearest;
+#if defined RUN
+    then(drained(me) -> memory[HEAD] = LAST);
+    then(held = FIRST + 1);
+    then(store(me, MARK(held), FREED); held++);
+    free_held();
+#elif defined STARTING
     take(FIRST + me);
-#ifdef STARTING
     create();
 #else
+    take(FIRST + me);
     free_held();
 #endif
     exit()
@@ -237,7 +244,7 @@ inline sweep(block) {
 
 /* It also frees the last block, scans, and in the end adopts the others' lists. */
 proctype driver() {
-    byte at, round, first_stamp, stamp[LAST + 1];
+    byte at, round, nearest, first_stamp, stamp[LAST + 1];
     short cursor = -1;
     do
     :: d_step {
@@ -248,6 +255,9 @@ proctype driver() {
             first_stamp = opened
         }
     :: d_step { may_sweep(LAST); sweep(LAST); skip }
+#ifdef WITHOUT_FIXED_LINKS
+    :: d_step { opened != closed; link_to_last = (link_to_last == FIRST -> LAST - 1 : FIRST) }
+#endif
     :: d_step { may_open; open_round() }
     :: d_step { cursor >= 0 && has_begun(cursor) && has_answered; cursor-- }
     :: d_step {

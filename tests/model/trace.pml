@@ -12,7 +12,21 @@
 #define PINNED 2
 #define RELEASED 3
 
+/* How many live blocks a trace may pass through behind its root. Where it is 0, others have used up
+ * that number, and only the notes help. */
+#if defined RUN && !defined WITHOUT_LIVE_PATH
+#define NEAREST 2
+#else
+#define NEAREST 0
+#endif
+
+#ifdef WITHOUT_FIXED_LINKS
+/* Outside the guarantee: another thread moves the link to LAST between two live blocks. */
+byte link_to_last = LAST - 1;
+#define next(block) (block == link_to_last -> LAST : (block > link_to_last -> NONE : block + 1))
+#else
 #define next(block) (block == LAST -> NONE : block + 1)
+#endif
 
 hidden byte mark, noted;
 
@@ -28,7 +42,12 @@ inline reach(thread, is_root) {
         fi;
 #endif
         at = next(at)
-    :: mark == LIVE && !is_root -> at = (noted == round - 1 -> next(at) : NONE)
+    :: mark == LIVE && !is_root ->
+        if
+        :: noted == round - 1 -> at = next(at)
+        :: noted != round - 1 && nearest > 0 -> nearest--; at = next(at)
+        :: else -> at = NONE
+        fi
 #ifdef WITHOUT_FOLLOWING_FREED
     :: mark == FREED && at != LAST -> at = NONE
 #endif
@@ -47,6 +66,7 @@ inline reach(thread, is_root) {
         has_room(thread); \
         round = opened; \
         at = root; \
+        nearest = NEAREST; \
         if :: at != NONE -> reach(thread, true) :: else fi; \
         skip \
     }
@@ -55,5 +75,5 @@ inline reach(thread, is_root) {
 #define end_trace(thread, last) \
     do \
     :: d_step { at != NONE; reach(thread, false); skip } \
-    :: atomic { at == NONE && has_room(thread) -> last; round = 0; break } \
+    :: atomic { at == NONE && has_room(thread) -> last; round = 0; nearest = 0; break } \
     od
