@@ -83,11 +83,12 @@ static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now)
 }
 
 /* Adopts about a batch from threads that have exited, or have retired nothing since the last
- * call. Returns whether there was any. */
-static bool adopt_idle(struct hp_list *own)
+ * call, and scans it. */
+static void adopt_idle(struct hp_list *own)
 {
     uint64_t now = hp_clock_read();
     size_t room = hp_less(hp_batch_blocks(), own->kept), adopted = 0;
+    bool orphans = false;
     HP_FOR_EACH_LIST (list, own->domain) {
         size_t pending = list == own ? 0 : hp_list_pending(list);
         if (pending && (!adopted || adopted + pending <= room) &&
@@ -97,10 +98,15 @@ static bool adopt_idle(struct hp_list *own)
                 hp_list_scan_shared(own);
             hp_list_adopt(own, list);
             adopted += pending;
+            orphans |= hp_thread_life(list->thread) != HP_RUNNING;
         }
     }
     own->surveyed_at = now;
-    return adopted != 0;
+    /* What was in their rings needs a new fence. The last blocks of a thread are worth one. */
+    if (orphans)
+        hp_list_scan(own);
+    else if (adopted)
+        hp_list_scan_shared(own);
 }
 
 static void empty_ring(struct hp_list *list)
@@ -166,8 +172,7 @@ static bool scan_step(struct hp_list *list)
         return false;
     ptrdiff_t before = list->batch_left;
     hp_list_begin_scan(list);
-    if (adopt_idle(list))
-        hp_list_scan_shared(list);
+    adopt_idle(list);
     /* Whatever callbacks have retired meanwhile belongs to the new batch. */
     settle_budget(list);
     ptrdiff_t spent = before - list->batch_left;

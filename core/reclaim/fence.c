@@ -18,14 +18,16 @@
 #define LONG_RUN (50 * HP_MS)
 /* The least that a switch takes. It covers a thread without a record that uses another's guard. */
 #define GRACE (10 * HP_MS)
-/* A thread whose fence takes longer has probably lost its processor. */
-#define LONGEST_FENCE (50 * HP_US)
+/* Limits on the wait for another thread's fence. */
+#define LEAST_PATIENCE (50 * HP_US)
+#define MOST_PATIENCE (2 * HP_MS)
 
 enum state { ASYMMETRIC, SETTING_FLAGS, DRAINING, SYMMETRIC };
 
 static _Atomic uint64_t state; /* only rises */
 static _Atomic uint64_t flags_set_at;
 static _Atomic uint64_t begun_epoch, fenced_epoch; /* only rise */
+static _Atomic uint64_t last_fence_ns;
 
 void hp_fence_start(void)
 {
@@ -119,23 +121,35 @@ bool hp_fence_heavy(void)
 
 uint64_t hp_fence_epoch(void)
 {
-    uint64_t epoch = hp_clock_advance();
+    uint64_t start = hp_os_now(), epoch = hp_clock_advance();
     hp_raise(&begun_epoch, epoch);
     hp_race_point();
     if (!hp_fence_heavy())
         return 0;
     hp_raise(&fenced_epoch, epoch);
+    hp_store(&last_fence_ns, hp_os_now() - start);
     return epoch;
 }
 
-/* The kernel runs one membarrier() at a time, so a call of our own would wait for this one too. */
-uint64_t hp_fence_latest_epoch(uint64_t time)
+uint64_t hp_fence_last_epoch(void)
 {
-    if (atomic_load(&fenced_epoch) <= time && hp_load(&begun_epoch) > time)
-        for (uint64_t end = hp_os_now() + LONGEST_FENCE;
-             atomic_load(&fenced_epoch) <= time && hp_os_now() < end;)
-            hp_os_pause(0);
     return atomic_load(&fenced_epoch);
+}
+
+uint64_t hp_fence_next_epoch(void)
+{
+    return hp_load(&begun_epoch);
+}
+
+/* The kernel runs one membarrier() at a time, so a call of our own would wait for this one too.
+ * But if it takes twice as long as the last, its thread has probably lost its processor. */
+bool hp_fence_await(uint64_t epoch)
+{
+    uint64_t patience = hp_min(hp_max(2 * hp_load(&last_fence_ns), LEAST_PATIENCE), MOST_PATIENCE);
+    for (uint64_t end = hp_os_now() + patience; hp_fence_last_epoch() < epoch; hp_os_pause(0))
+        if (hp_os_now() >= end)
+            return false;
+    return true;
 }
 
 const char *hp_fence_name(void)

@@ -13,9 +13,11 @@ bool hp_fence_heavy(void);
 /* Advances the clock and runs the heavy fence. Returns the new time, or 0 if the fence failed. */
 uint64_t hp_fence_epoch(void);
 
-/* The latest such time, of any thread. If it is not above `time` but that of a fence under way is,
- * this waits a moment for that fence. */
-uint64_t hp_fence_latest_epoch(uint64_t time);
+/* The latest such time, of any thread; and the latest whose fence has at least begun. */
+uint64_t hp_fence_last_epoch(void);
+uint64_t hp_fence_next_epoch(void);
+/* Waits a moment for a fence that has begun, and says whether it has ended. */
+bool hp_fence_await(uint64_t epoch);
 
 /* The reader's fence once its `slow` flag is set. */
 void hp_fence_full(struct hp_thread *self);

@@ -42,26 +42,27 @@ static void add_hazard(uintptr_t hazard, size_t number, void *context)
         list->snapshot.blind = true;
 }
 
-/* The time by which half of the entries had been retired, going by the order of the chunks. */
-static uint64_t median_time(const struct hp_list *list, const struct hp_chunk *chunk)
+static bool covers_half(const struct hp_chunk *chunk, uint64_t epoch)
 {
-    uint64_t time = 0;
-    size_t half = hp_load(&list->stored) / 2;
-    for (size_t count = 0; chunk && count <= half; chunk = hp_load(&chunk->next)) {
-        count += chunk->count;
-        time = hp_max(time, hp_max(chunk->time, chunk->judged_at));
+    size_t covered = 0, all = 0;
+    for (; chunk; chunk = hp_load(&chunk->next)) {
+        all += chunk->count;
+        covered += hp_max(chunk->time, chunk->judged_at) < epoch ? chunk->count : 0;
     }
-    return time;
+    return 2 * covered > all;
 }
 
-/* Returns an epoch beyond `time` whose fence has been run, or 0. */
-static uint64_t fence_after(uint64_t time)
+/* The epoch of a fence that has been run and covers half of the chunks, or 0. */
+static uint64_t shared_epoch(const struct hp_chunk *chunks)
 {
-    uint64_t epoch = hp_fence_latest_epoch(time);
-    return epoch > time ? epoch : hp_fence_epoch();
+    uint64_t last = hp_fence_last_epoch(), next = hp_fence_next_epoch();
+    if (covers_half(chunks, last))
+        return last;
+    return next > last && covers_half(chunks, next) && hp_fence_await(next) ? next : 0;
 }
 
-static void take_snapshot(struct hp_list *list, uint64_t must_cover)
+/* It may share a fence for `chunks`, unless that is NULL. */
+static void take_snapshot(struct hp_list *list, const struct hp_chunk *chunks)
 {
     const struct hp_grace *grace = list->domain->grace;
     struct hp_snapshot *snapshot = &list->snapshot;
@@ -73,7 +74,7 @@ static void take_snapshot(struct hp_list *list, uint64_t must_cover)
         hp_intervals_add(&list->intervals, atomic_load(&grace->oldest_section), HP_EVERY_ERA);
         return;
     }
-    uint64_t epoch = fence_after(must_cover);
+    uint64_t shared = shared_epoch(chunks), epoch = shared ? shared : hp_fence_epoch();
     *snapshot = (struct hp_snapshot){
         .epoch = epoch ? epoch : hp_clock_read(), .passed = UINT64_MAX, .blind = !epoch};
     hp_race_point();
@@ -259,7 +260,7 @@ static size_t scan_list(struct hp_list *list, enum snapshot_kind snapshot, size_
     if (afresh) {
         hp_count(&list->scans, 1);
         hp_stats_note_peak();
-        take_snapshot(list, snapshot == SHARED_FENCE ? median_time(list, chunks) : hp_clock_read());
+        take_snapshot(list, snapshot == SHARED_FENCE ? chunks : NULL);
     }
     hp_race_point();
     if (list->domain->kind->calls_back)

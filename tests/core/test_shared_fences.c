@@ -3,7 +3,7 @@
 #include "reclaim/domain.h"
 #include "support.h"
 
-enum { WORK = 1 << 21, TURN = 1 << 10, MOST_THREADS = 64 };
+enum { WORK = 1 << 21, MOST_THREADS = 64 };
 
 static _Atomic size_t calls;
 
@@ -17,38 +17,46 @@ bool __wrap_hp_os_membarrier(void)
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
+static size_t turn_length;
+
 static void retire_a_turn(void *blocks)
 {
-    retire_all(blocks, TURN);
+    retire_all(blocks, turn_length);
 }
 
-/* The threads take short turns, so all advance together, as they would with a processor each. */
-static size_t count_calls(size_t threads)
+static size_t count_calls(size_t threads, size_t length)
 {
     struct actor *actors[MOST_THREADS];
     struct block *blocks = new_blocks(WORK);
     for (size_t i = 0; i < threads; i++)
         actors[i] = actor_start();
     calls = 0;
-    for (size_t turn = 0; turn < WORK / TURN; turn++)
-        actor_do(actors[turn % threads], retire_a_turn, &blocks[turn * TURN]);
-    size_t counted = calls;
+    turn_length = length;
+    for (size_t turn = 0; turn < WORK / length; turn++)
+        actor_do(actors[turn % threads], retire_a_turn, &blocks[turn * length]);
+    size_t counted = calls, count = WORK / length * length;
     CHECK(stats().peak_pending <= stats().bound);
     for (size_t i = 0; i < threads; i++)
         actor_stop(actors[i]);
     hp_barrier();
-    CHECK(released(blocks, WORK) == WORK);
-    printf("%zu threads: %zu calls for %d blocks\n", threads, counted, WORK);
+    CHECK(released(blocks, count) == count);
+    printf("%zu threads, turns of %zu: %zu calls for %zu blocks\n", threads, length, counted,
+           count);
     return counted;
 }
 
-TEST(more_threads_make_fewer_calls)
+/* With short turns all threads advance together, as they would with a processor each. With long
+ * ones they run one at a time, and adopt what the others have left. */
+TEST(more_threads_make_no_more_calls)
 {
-    size_t few = count_calls(2);
-    if (!few)
+    size_t batch = hp_batch_blocks(), brief = batch / 8, slice = 3 * batch + batch / 2;
+    size_t together = count_calls(2, brief);
+    if (!together)
         skip(); /* the kernel refuses the call */
-    assert_in_range(few, 1, WORK / hp_batch_blocks());
-    assert_in_range(count_calls(MOST_THREADS), 1, few / 8);
+    assert_in_range(together, 1, WORK / batch);
+    assert_in_range(count_calls(MOST_THREADS, brief), 1, together / 8);
+    size_t in_turn = count_calls(2, slice);
+    assert_in_range(count_calls(MOST_THREADS, slice), 1, hp_min(in_turn, WORK / batch));
 }
 
 /* Nothing is known of a reader that came to a block after the fence, so that block must wait. */
@@ -66,4 +74,4 @@ TEST(a_shared_fence_covers_only_older_blocks)
 }
 
 SUITE(shared_fences, CASE(a_shared_fence_covers_only_older_blocks),
-      CASE(more_threads_make_fewer_calls))
+      CASE(more_threads_make_no_more_calls))
