@@ -3,6 +3,7 @@
 
 root=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
 build=$(realpath -m "${BUILD_DIR:-$root/build}")
+jobs=${JOBS:-$(nproc)}
 build_packages=(cmake make gcc libc6-dev binutils libmimalloc-dev libunwind-dev libjansson-dev
     libdw-dev libiberty-dev)
 
@@ -25,11 +26,30 @@ quietly() {
     fail "this failed: $*"
 }
 
-# Installs what the libraries need and the packages given, as far as they are missing.
+as_root() {
+    if ((EUID == 0)); then
+        "$@"
+    else
+        command -v sudo >/dev/null || fail "sudo is missing; as root, run: $*"
+        sudo "$@"
+    fi
+}
+
+# Prints the names that Debian's packages have on Fedora, and on RHEL and its kin with EPEL.
+rpm_names() {
+    printf '%s\n' "$@" | sed -E 's/^libc6-dev$/glibc-devel/; s/^libdw-dev$/elfutils-devel/
+        s/^libiberty-dev$/binutils-devel/; s/^libboost.*/boost-devel/; s/^libclang-rt-dev$/compiler-rt/
+        s/^lib(mimalloc|jansson)-dev$/\1-devel/; s/-dev$/-devel/; s/^g\+\+$/gcc-c++/
+        s/^libjemalloc2$/jemalloc/; s/^sqlite3$/sqlite/; s/^xz-utils$/xz/' | sort -u | xargs
+}
+
+# Installs what the libraries need and the packages given, as far as they are missing. What cannot
+# be installed is named; CMake then says whether the build can do without it.
 need() {
-    local package missing=() apt=(env DEBIAN_FRONTEND=noninteractive apt-get)
-    if ! command -v dpkg-query >/dev/null; then
-        echo "This is not Debian; assuming the equivalents of ${build_packages[*]} $*" >&2
+    local package missing=() offered=() apt=(as_root env DEBIAN_FRONTEND=noninteractive apt-get)
+    if ! command -v apt-get >/dev/null; then
+        echo "There is no apt here. Install the equivalents of Debian's ${build_packages[*]} $*
+On Fedora, or RHEL with EPEL: dnf install $(rpm_names "${build_packages[@]}" "$@")" >&2
         return
     fi
     for package in "${build_packages[@]}" "$@"; do
@@ -38,20 +58,25 @@ need() {
             missing+=("$package")
     done
     ((${#missing[@]})) || return 0
-    if ((EUID)); then
-        command -v sudo >/dev/null || fail "sudo is missing; as root, install ${missing[*]}"
-        apt=(sudo "${apt[@]}")
-    fi
-    echo "Installing ${missing[*]}" >&2
+    ((EUID == 0)) || command -v sudo >/dev/null || fail "sudo is missing; as root, install ${missing[*]}"
     # One unreachable source fails the update, though the others may have all that is needed.
     "${apt[@]}" -qq update >&2 || true
-    quietly "${apt[@]}" -o DPkg::Lock::Timeout=120 install -y --no-install-recommends "${missing[@]}"
+    for package in "${missing[@]}"; do
+        if [[ $(LC_ALL=C apt-cache policy "$package") =~ Candidate:\ [0-9] ]]; then
+            offered+=("$package")
+        else
+            echo "This system offers no $package; docs/installing.md has other sources" >&2
+        fi
+    done
+    ((${#offered[@]})) || return 0
+    echo "Installing ${offered[*]}" >&2
+    quietly "${apt[@]}" -o DPkg::Lock::Timeout=120 install -y --no-install-recommends "${offered[@]}"
 }
 
 # Builds the targets given, or all, in the configured $build.
 build_targets() {
     echo "Building in $build" >&2
-    quietly cmake --build "$build" -j "$(nproc)" --target "${@:-all}"
+    quietly cmake --build "$build" -j "$jobs" --target "${@:-all}"
 }
 
 # Configures the source tree $1, with its tests, in $build, passing on the options that follow.
