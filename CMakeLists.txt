@@ -17,6 +17,7 @@ option(HP_FUZZ "Build the libFuzzer targets, which need clang" OFF)
 option(HP_WERROR "Treat warnings as errors" OFF)
 
 include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
 include(cmake/Targets.cmake)
 
 add_subdirectory(core)

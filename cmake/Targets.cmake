@@ -2,7 +2,8 @@
 
 function(hp_warnings target)
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wconversion -Wshadow
-        $<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes -Wmissing-prototypes>
+        $<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes -Wmissing-prototypes
+            -Werror=implicit-function-declaration>
         $<$<BOOL:${HP_WERROR}>:-Werror>)
 endfunction()
 
@@ -16,6 +17,7 @@ function(hp_library_options target)
     target_compile_options(${target} PRIVATE -fno-plt -fasynchronous-unwind-tables)
     target_include_directories(${target} PRIVATE
         ${hpshim_SOURCE_DIR}/include ${hpshim_SOURCE_DIR}/core)
+    target_link_libraries(${target} PRIVATE ${HP_CORE_LIBRARIES})
 endfunction()
 
 function(hp_public_library target)

@@ -103,7 +103,7 @@ void hp_background_start(void)
     }
     atomic_store(&process, 0);
     hp_warn("HP_BACKGROUND: cannot start the thread, so each thread scans for itself: %s",
-            strerrordesc_np(error));
+            hp_error_text(error));
 }
 
 void hp_background_stop(void)

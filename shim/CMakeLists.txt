@@ -1,15 +1,4 @@
 # libhpshim.so: the core and the shim in one object.
-find_path(MIMALLOC_INCLUDE_DIR mimalloc.h PATH_SUFFIXES mimalloc-2.0 mimalloc-2.1 mimalloc)
-find_library(MIMALLOC_LIBRARY mimalloc)
-if(NOT MIMALLOC_INCLUDE_DIR OR NOT MIMALLOC_LIBRARY)
-    message(FATAL_ERROR "hpshim needs mimalloc: install libmimalloc-dev")
-endif()
-
-# It is loaded at run time, so only its headers are needed here.
-find_path(LIBUNWIND_INCLUDE_DIR libunwind.h)
-if(NOT LIBUNWIND_INCLUDE_DIR)
-    message(FATAL_ERROR "hpshim needs libunwind: install libunwind-dev")
-endif()
 
 function(hp_shim_options target)
     target_include_directories(${target} SYSTEM PRIVATE ${MIMALLOC_INCLUDE_DIR} ${LIBUNWIND_INCLUDE_DIR})
@@ -17,8 +6,7 @@ function(hp_shim_options target)
     # The compiler must not reason about malloc and free here, nor libc's headers rename them.
     target_compile_options(${target} PRIVATE -fno-builtin-malloc -fno-builtin-calloc
         -fno-builtin-realloc -fno-builtin-free -U_FORTIFY_SOURCE -fsemantic-interposition)
-    # libc comes first, so that the next malloc after the shim's is never mimalloc's by accident.
-    target_link_libraries(${target} PRIVATE c ${MIMALLOC_LIBRARY})
+    target_link_libraries(${target} PRIVATE ${HP_SHIM_LIBRARIES})
     hp_export_only(${target} ${hpshim_SOURCE_DIR}/shim/libhpshim.map)
 endfunction()
 
@@ -30,7 +18,7 @@ function(hp_add_shim target)
 endfunction()
 
 set(sources
-    libc/next.c libc/next_allocator.c
+    libc/elf_symbols.c libc/glibc.c libc/modules.c libc/next.c libc/next_allocator.c
     heap/backing.c heap/block.c heap/cache.c heap/heap.c heap/marks.c heap/mimalloc_api.c
     heap/pages.c heap/pool.c heap/watch.c
     process/handler.c process/handshake.c process/handshake_signal.c process/mutator.c

@@ -4,6 +4,7 @@ set(CMAKE_C_STANDARD 11)
 set(CMAKE_CXX_STANDARD 17)
 find_package(Python3 3.9 REQUIRED COMPONENTS Interpreter)
 include(Functions.cmake)
+link_libraries(${HP_GLIBC_PARTS})
 
 # The acceptance programs know nothing of the project, and are built as their headers say.
 foreach(name naive held host shapes ordinary)
@@ -21,3 +22,8 @@ foreach(family ${families})
     cmake_path(GET family PARENT_PATH directory)
     add_subdirectory(${directory})
 endforeach()
+
+# What tools/matrix runs. The two of insight cover backtraces, which depend on the loader.
+add_custom_target(matrix-tests)
+add_dependencies(matrix-tests shim-tests shapes shapes-cxx insight-maker insight-naive
+    insight-holders insight-holders-O0 insight-origins insight-origins-O0)

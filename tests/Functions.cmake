@@ -29,7 +29,7 @@ function(hp_add_shim_test_program target)
     add_dependencies(${target} hpshim)
     target_include_directories(${target} PRIVATE ${hpshim_SOURCE_DIR}/shim)
     target_compile_options(${target} PRIVATE -fno-builtin)
-    target_link_libraries(${target} PRIVATE c ${MIMALLOC_LIBRARY})
+    target_link_libraries(${target} PRIVATE ${HP_SHIM_LIBRARIES})
 endfunction()
 
 # Adds the test `prefix`.SUITE for each of the remaining arguments.

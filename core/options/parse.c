@@ -180,14 +180,18 @@ static bool parse_real_time(struct hp_span rest, int base, const char *sign, int
 
 bool hp_parse_signal(struct hp_span span, int *number)
 {
+    static const char names[][7] = {
+        "HUP",  "INT",  "QUIT", "ILL",    "TRAP",   "ABRT",  "BUS",  "FPE",  "KILL", "USR1", "SEGV",
+        "USR2", "PIPE", "ALRM", "TERM",   "STKFLT", "CHLD",  "CONT", "STOP", "TSTP", "TTIN", "TTOU",
+        "URG",  "XCPU", "XFSZ", "VTALRM", "PROF",   "WINCH", "POLL", "PWR",  "SYS"};
     span = hp_span_trim(span);
     take_prefix(&span, "sig");
     if (take_prefix(&span, "rtmin"))
         return parse_real_time(span, SIGRTMIN, "+", number);
     if (take_prefix(&span, "rtmax"))
         return parse_real_time(span, SIGRTMAX, "-", number);
-    for (*number = 1; *number < SIGRTMIN; ++*number)
-        if (sigabbrev_np(*number) && hp_span_is(span, sigabbrev_np(*number)))
+    for (*number = 1; *number <= (int)hp_countof(names); ++*number)
+        if (hp_span_is(span, names[*number - 1]))
             return true;
     return parse_below_nsig(span, number) && *number > 0;
 }

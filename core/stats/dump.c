@@ -110,7 +110,7 @@ void hp_dump(const char *reason, int signal)
     hp_text_free(&text);
     if (result && !to_stderr() && !atomic_exchange(&warned, true))
         hp_warn("HP_STATS: cannot write \"%.*s\": %s", 300, hp_options.stats,
-                strerrordesc_np(-result));
+                hp_error_text(-result));
 }
 
 /* A second thread that ends the process waits a while for the first one's dump. If a signal is

@@ -6,10 +6,11 @@
  * program's table, so a second thread does nothing but outlive it. */
 #include "dump_thread.h"
 
+#include <linux/futex.h>
 #include <pthread.h>
-#include <semaphore.h>
 #include <sys/prctl.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "dump.h"
 #include "options/options.h"
@@ -19,10 +20,24 @@
 /* How often the thread looks whether it is the last. */
 #define LONGEST_SLEEP (250 * HP_MS)
 
-static sem_t wake;
+static _Atomic uint32_t awake;
 static atomic_bool requested, stopping;
 static pthread_t writer, keeper;
 static _Atomic pid_t process; /* that the thread runs in */
+
+static void wake(void)
+{
+    atomic_store(&awake, 1);
+    hp_os_futex_wake(&awake, 1);
+}
+
+/* Through libc, so that the shim parks the thread. glibc 2.28 has no sem_clockwait. */
+static void sleep_until(uint64_t due)
+{
+    struct timespec span = hp_os_timespec(hp_min(hp_less(due, hp_os_now()), LONGEST_SLEEP));
+    syscall(SYS_futex, &awake, FUTEX_WAIT_PRIVATE, 0, &span);
+    atomic_store(&awake, 0);
+}
 
 static void dump(const char *reason)
 {
@@ -39,8 +54,7 @@ static void *run(void *unused)
         hp_self->internal = true;
     hp_os_leave_descriptors(hp_dump_descriptor());
     while (!hp_only_helpers_remain()) {
-        struct timespec until = hp_os_timespec(hp_min(due, hp_os_now() + LONGEST_SLEEP));
-        sem_clockwait(&wake, CLOCK_MONOTONIC, &until);
+        sleep_until(due);
         if (atomic_exchange(&requested, false))
             dump("signal");
         if (atomic_load(&stopping))
@@ -67,7 +81,7 @@ static int start_threads(void)
     int error = pthread_create(&writer, NULL, run, NULL);
     if (!error && (error = pthread_create(&keeper, NULL, outlive, NULL))) {
         atomic_store(&stopping, true);
-        sem_post(&wake);
+        wake();
         pthread_join(writer, NULL);
     }
     return error;
@@ -80,7 +94,6 @@ void hp_dump_thread_start(void)
     /* The thread takes glibc's two signals and the one for dumps, and none of the program's. */
     uint64_t taken =
         HP_GLIBC_SIGNALS | (hp_options.stats_signal ? HP_SIGNAL_BIT(hp_options.stats_signal) : 0);
-    sem_init(&wake, 0, 0);
     hp_store(&stopping, false);
     uint64_t mask = hp_os_sigmask(SIG_SETMASK, ~taken);
     int error = start_threads();
@@ -88,7 +101,7 @@ void hp_dump_thread_start(void)
     atomic_store(&process, error ? 0 : hp_os_pid());
     if (error)
         hp_warn("HP_STATS_INTERVAL, HP_STATS_SIGNAL: cannot start the thread that dumps: %s",
-                strerrordesc_np(error));
+                hp_error_text(error));
 }
 
 void hp_dump_thread_stop(void)
@@ -96,7 +109,7 @@ void hp_dump_thread_stop(void)
     if (!atomic_load(&process) || atomic_load(&process) != hp_os_pid() ||
         pthread_equal(keeper, pthread_self()) || atomic_exchange(&stopping, true))
         return;
-    sem_post(&wake);
+    wake();
     /* It may be writing to a pipe that nobody reads. */
     struct timespec until = hp_os_timespec(hp_os_wall_time() + 2 * HP_SECOND);
     pthread_timedjoin_np(keeper, NULL, &until);
@@ -104,9 +117,6 @@ void hp_dump_thread_stop(void)
 
 void hp_dump_thread_request(void)
 {
-    int saved_errno = errno;
     atomic_store(&requested, true);
-    if (atomic_load(&process))
-        sem_post(&wake);
-    errno = saved_errno;
+    wake();
 }

@@ -8,6 +8,7 @@
  *   hp_arch_relax          one step of a spin
  *   hp_arch_spill          stores the registers that survive a call and returns the stack pointer
  *   hp_arch_thread_pointer, hp_arch_static_tls, hp_arch_dtv: where glibc keeps thread-locals
+ *   HP_ARCH_MULTIPLE_THREADS  the offset of that flag in the thread descriptor, before glibc 2.32
  *   hp_arch_context_*      fields of an interrupted thread's context; `register` takes DWARF's
  *                          numbers, `wrote` describes a fault, and `step` asks for a SIGTRAP after
  *                          each instruction

@@ -8,6 +8,7 @@
 #define HP_ADDRESS_BITS 48
 #define HP_SYSCALL_BYTES 4
 #define HP_RED_ZONE 0
+#define HP_ARCH_MULTIPLE_THREADS 0
 #define HP_SPILL_WORDS 20
 #define HP_ARCH_SA_RESTORER 0UL
 #define HP_ARCH_SIGRETURN(name)                                                                    \

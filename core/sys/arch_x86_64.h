@@ -8,6 +8,7 @@
 #define HP_ADDRESS_BITS 47
 #define HP_SYSCALL_BYTES 2
 #define HP_RED_ZONE 128
+#define HP_ARCH_MULTIPLE_THREADS 24
 #define HP_SPILL_WORDS 6
 /* The kernel returns from a handler only through a function that the program names. */
 #define HP_ARCH_SA_RESTORER 0x04000000UL
@@ -82,7 +83,39 @@ static inline void hp_arch_context_set_result(ucontext_t *context, long result)
     context->uc_mcontext.gregs[REG_RAX] = result;
 }
 
-/* The result has replaced the number, so that is read from the instruction before the call. */
+/* The word that `mov offset(%rsp or %rbp), %destination` has loaded, if that instruction ends at
+ * `end`; or NULL. `destination` is 0 for rax and 6 for rsi. */
+static inline const long *hp_arch_loaded_slot(const unsigned char *end, unsigned destination,
+                                              uintptr_t sp, uintptr_t fp)
+{
+    if (end[-1] % 8 || end[-1] > 127)
+        return NULL;
+    if (!memcmp(end - 5, "\x48\x8b", 2) && end[-3] == (0x44 | destination << 3) && end[-2] == 0x24)
+        return (const long *)(sp + end[-1]);
+    if (!memcmp(end - 4, "\x48\x8b", 2) && end[-2] == (0x45 | destination << 3) && fp - sp < 256)
+        return (const long *)(fp + end[-1]);
+    return NULL;
+}
+
+/* From 2.41 on, glibc makes its cancellable calls in one function, which takes the number on the
+ * stack. It loads that right before the call, or else into rsi for a stub that ends as below. */
+static inline long hp_arch_number_on_stack(const unsigned char *pc, uintptr_t sp, uintptr_t fp)
+{
+    static const char stub[] = "\x48\x89\xf0\x48\x89\xd7\x48\x89\xce\x4c\x89\xc2\x4d\x89\xca\x4c"
+                               "\x8b\x44\x24\x08\x4c\x8b\x4c\x24\x10\x4c\x89\x5c\x24\x08\x0f\x05";
+    const long *slot = hp_arch_loaded_slot(pc - 2, 0, sp, fp);
+    if (pc[-3] == 8 && !memcmp(pc - (sizeof stub - 1), stub, sizeof stub - 1)) {
+        const unsigned char *call = *(const unsigned char *const *)sp - 5;
+        for (const unsigned char *end = call; !slot && end > call - 32; end--) {
+            slot = hp_arch_loaded_slot(end, 6, sp + 8, fp);
+            if ((end[-1] & 0xf8) == 0x50 && end[-2] == 0x41) /* push %r8 to %r15 */
+                sp += 8;
+        }
+    }
+    return slot && (unsigned long)*slot < 512 ? *slot : -1;
+}
+
+/* The result has replaced the number, so that is read from the instructions before the call. */
 static inline bool hp_arch_failed_call(const ucontext_t *context, long error, struct hp_call *call)
 {
     const greg_t *r = context->uc_mcontext.gregs;
@@ -97,6 +130,8 @@ static inline bool hp_arch_failed_call(const ucontext_t *context, long error, st
         call->number = pc[-6] | pc[-5] << 8;
     else if (pc[-4] == 0x31 && (pc[-5] & 0xf0) != 0x40 && pc[-3] == 0xc0) /* xor %eax, %eax */
         call->number = 0;
+    else
+        call->number = hp_arch_number_on_stack(pc, (uintptr_t)r[REG_RSP], (uintptr_t)r[REG_RBP]);
     return call->number >= 0;
 }
 

@@ -42,3 +42,15 @@ void hp_refuse(const char *format, ...)
     SAY(format);
     hp_os_exit(2);
 }
+
+/* glibc 2.32 replaced the table with the function. strerror may allocate, and takes locks. */
+__attribute__((weak)) const char *hp_strerrordesc(int error) __asm__("strerrordesc_np");
+extern __attribute__((weak)) const char *const hp_errlist[] __asm__("_sys_errlist");
+
+const char *hp_error_text(int error)
+{
+    const char *text = hp_strerrordesc                ? hp_strerrordesc(error)
+                       : (unsigned)error <= EHWPOISON ? hp_errlist[error]
+                                                      : NULL;
+    return text ? text : "Unknown error";
+}

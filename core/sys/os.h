@@ -5,9 +5,18 @@
 
 #include <signal.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/types.h>
 
 #include "base.h"
+
+/* For headers from before Linux 5.9. Calls this new have one number on every processor. */
+#ifndef SYS_clone3
+#define SYS_clone3 435
+#endif
+#ifndef SYS_close_range
+#define SYS_close_range 436
+#endif
 
 /* The smallest page of any supported system. */
 #define HP_PAGE ((size_t)4096)

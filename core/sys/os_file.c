@@ -1,6 +1,5 @@
 /* The kernel's files. */
 #include <fcntl.h>
-#include <linux/close_range.h>
 #include <poll.h>
 #include <sys/mman.h>
 
@@ -20,7 +19,8 @@ void hp_os_close(int fd)
 
 void hp_os_leave_descriptors(int kept)
 {
-    if (hp_syscall(SYS_close_range, kept + 1, UINT32_MAX, CLOSE_RANGE_UNSHARE) == 0 && kept > 0)
+    enum { UNSHARE = 2 };
+    if (hp_syscall(SYS_close_range, kept + 1, UINT32_MAX, UNSHARE) == 0 && kept > 0)
         hp_syscall(SYS_close_range, 0, kept - 1, 0);
 }
 

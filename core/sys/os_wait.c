@@ -2,6 +2,7 @@
 #include <linux/futex.h>
 #include <time.h>
 
+#include "loader.h"
 #include "os.h"
 #include "os_call.h"
 
@@ -14,7 +15,10 @@ static uint64_t nanoseconds(struct timespec time)
 static uint64_t read_clock(clockid_t clock)
 {
     struct timespec time = {0};
-    clock_gettime(clock, &time);
+    if (hp_libc_has_started())
+        clock_gettime(clock, &time);
+    else
+        hp_syscall(SYS_clock_gettime, clock, &time);
     return nanoseconds(time);
 }
 

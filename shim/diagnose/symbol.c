@@ -1,12 +1,12 @@
-/* Finds modules through the loader's lock-free table, and functions in the modules' files.
+/* Numbers the modules, and finds functions in their files.
  * libunwind's own look-up would name the nearest symbol of a stripped binary, which is wrong. */
 #include "symbol.h"
 
-#include <dlfcn.h>
 #include <limits.h>
-#include <link.h>
 #include <sys/auxv.h>
 
+#include "libc/elf_symbols.h"
+#include "libc/modules.h"
 #include "memo.h"
 #include "sys/arena.h"
 #include "sys/os.h"
@@ -30,15 +30,15 @@ static const char *keep(const char *text, size_t length)
     return copy ? memcpy(copy, text, length) : "";
 }
 
-static const struct hp_module *describe(const struct dl_find_object *object)
+static const struct hp_module *describe(const struct hp_mapped_module *object)
 {
     struct hp_module *module = hp_arena_alloc(sizeof *module + PATH_MAX);
     if (!module)
         return NULL;
     char *path = (char *)(module + 1);
-    const struct link_map *map = object->dlfo_link_map;
+    const struct link_map *map = object->link_map;
     /* The loader's name may be relative to a directory that the program has left. */
-    hp_os_mapped_path((uintptr_t)object->dlfo_map_start, path, PATH_MAX);
+    hp_os_mapped_path(object->start, path, PATH_MAX);
     *module = (struct hp_module){keep(map->l_name, strlen(map->l_name)), path, map->l_addr};
     if (!path[0])
         module->path = module->name[0] ? module->name : (const char *)getauxval(AT_EXECFN);
@@ -47,10 +47,10 @@ static const struct hp_module *describe(const struct dl_find_object *object)
 
 hp_place hp_place_of(uintptr_t address)
 {
-    struct dl_find_object object;
-    if (_dl_find_object((void *)address, &object))
+    struct hp_mapped_module object;
+    if (!hp_module_find(address, &object))
         return hp_address(address);
-    const struct link_map *map = object.dlfo_link_map;
+    const struct link_map *map = object.link_map;
     const struct hp_module *fresh = NULL;
     for (size_t i = 1; i < MODULES; i++) {
         const struct hp_module *module = hp_acquire(&modules[i]);
@@ -73,42 +73,20 @@ uintptr_t hp_place_offset(hp_place place)
     return hp_address(place);
 }
 
-static bool fits(size_t offset, size_t length, size_t file_size)
-{
-    return offset <= file_size && length <= file_size - offset;
-}
+struct search {
+    uintptr_t offset;
+    const char *best;
+};
 
 /* Of several names for one function, the one with the fewest leading underscores is the usual. */
-static const char *search(const char *file, size_t size, uintptr_t offset)
+static void consider(const ElfW(Sym) * symbol, const char *name, void *context)
 {
-    const ElfW(Ehdr) *header = (const void *)file;
-    if (size < sizeof *header || memcmp(file, ELFMAG, SELFMAG) != 0 ||
-        !fits(header->e_shoff, header->e_shnum * sizeof(ElfW(Shdr)), size))
-        return "";
-    const ElfW(Shdr) *sections = (const void *)(file + header->e_shoff);
-    const char *best = NULL;
-    for (const ElfW(Shdr) *table = sections; table < sections + header->e_shnum; table++) {
-        if ((table->sh_type != SHT_SYMTAB && table->sh_type != SHT_DYNSYM) ||
-            table->sh_link >= header->e_shnum || !fits(table->sh_offset, table->sh_size, size))
-            continue;
-        const ElfW(Shdr) *names = &sections[table->sh_link];
-        if (!names->sh_size || !fits(names->sh_offset, names->sh_size, size) ||
-            file[names->sh_offset + names->sh_size - 1])
-            continue;
-        const ElfW(Sym) *symbols = (const void *)(file + table->sh_offset);
-        for (size_t i = 0; i < table->sh_size / sizeof *symbols; i++) {
-            if (offset - symbols[i].st_value >= symbols[i].st_size ||
-                (ELF64_ST_TYPE(symbols[i].st_info) != STT_FUNC &&
-                 ELF64_ST_TYPE(symbols[i].st_info) != STT_OBJECT) ||
-                symbols[i].st_name >= names->sh_size)
-                continue;
-            const char *name = file + names->sh_offset + symbols[i].st_name;
-            if (!best || strspn(name, "_") < strspn(best, "_"))
-                best = name;
-        }
-    }
-    /* The compiler's copies of a function end in ".part.0" and the like. */
-    return best ? keep(best, strcspn(best, ".")) : "";
+    struct search *search = context;
+    int type = ELF64_ST_TYPE(symbol->st_info);
+    if (search->offset - symbol->st_value < symbol->st_size &&
+        (type == STT_FUNC || type == STT_OBJECT) &&
+        (!search->best || strspn(name, "_") < strspn(search->best, "_")))
+        search->best = name;
 }
 
 const char *hp_place_function(hp_place place)
@@ -118,7 +96,10 @@ const char *hp_place_function(hp_place place)
     size_t size;
     char *file = name ? NULL : hp_os_map_file(module->path, &size);
     if (file) {
-        name = search(file, size, hp_place_offset(place));
+        struct search search = {hp_place_offset(place), NULL};
+        hp_elf_each_symbol(file, size, consider, &search);
+        /* The compiler's copies of a function end in ".part.0" and the like. */
+        name = search.best ? keep(search.best, strcspn(search.best, ".")) : "";
         hp_os_unmap(file, size);
         hp_memo_put(&functions, place, (uintptr_t)name);
     }

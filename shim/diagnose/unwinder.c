@@ -1,16 +1,17 @@
 /* The only file that calls libunwind.
  *
  * Its local interface takes the loader's lock, trusts the stack and knows only the calling thread.
- * So this uses the remote one on the process itself, with reads that cannot fault and the loader's
- * lock-free table of modules. One thread unwinds at a time, with signals blocked, so no handler
- * interrupts the shim's own use of libunwind's locks. */
+ * So this uses the remote one on the process itself, with reads that cannot fault and a
+ * lock-free search of the modules. One thread unwinds at a time, with signals blocked, so no
+ * handler interrupts the shim's own use of libunwind's locks. */
 #include "unwinder.h"
 
 #include <dlfcn.h>
-#include <gnu/libc-version.h>
 #include <libunwind.h>
 #include <unistd.h>
 
+#include "libc/glibc.h"
+#include "libc/modules.h"
 #include "sys/loader.h"
 #include "sys/os.h"
 
@@ -72,12 +73,12 @@ static int read_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *v
 static uintptr_t guess_frame_pointer(uintptr_t pc)
 {
     enum { LARGEST_FRAME = 16 * HP_KIB, LARGEST_FUNCTION = 16 * HP_KIB };
-    struct dl_find_object object;
+    struct hp_mapped_module object;
     uintptr_t pair[2];
     for (uintptr_t at = work.sp; at < work.sp + LARGEST_FRAME && peek(pair, at, sizeof pair);
          at += 16) {
         uintptr_t callee = hp_arch_callee(pair[1], peek);
-        if (!_dl_find_object((void *)pair[1], &object) &&
+        if (hp_module_find(pair[1], &object) &&
             (callee ? pc - callee < LARGEST_FUNCTION : pair[0] - at < HP_MIB || pair[0] < HP_PAGE))
             return at;
     }
@@ -105,18 +106,17 @@ static int find_rules(unw_addr_space_t space, unw_word_t pc, unw_proc_info_t *in
         int32_t frames;
         uint32_t count;
     } header;
-    struct dl_find_object object;
-    if (_dl_find_object((void *)pc, &object) ||
-        !peek(&header, (uintptr_t)object.dlfo_eh_frame, sizeof header) ||
+    struct hp_mapped_module object;
+    if (!hp_module_find(pc, &object) || !peek(&header, object.eh_frame_header, sizeof header) ||
         memcmp(header.encoding, "\x01\x1b\x03\x3b", 4) != 0)
         return -UNW_ENOINFO;
     unw_dyn_info_t table = {
-        .start_ip = (uintptr_t)object.dlfo_map_start,
-        .end_ip = (uintptr_t)object.dlfo_map_end,
+        .start_ip = object.start,
+        .end_ip = object.end,
         .format = UNW_INFO_FORMAT_REMOTE_TABLE,
-        .u.rti = {.segbase = (uintptr_t)object.dlfo_eh_frame,
+        .u.rti = {.segbase = object.eh_frame_header,
                   .table_len = header.count,
-                  .table_data = (uintptr_t)object.dlfo_eh_frame + sizeof header},
+                  .table_data = object.eh_frame_header + sizeof header},
     };
     return library.search(space, pc, &table, info, with_rules, argument);
 }
@@ -174,20 +174,20 @@ bool hp_unwinder_is_missing(void)
     return atomic_load(&state) == MISSING;
 }
 
-static bool is_in_module_of(uintptr_t pc, const void *member)
+static const struct link_map *module_at(uintptr_t address)
 {
-    struct dl_find_object object;
-    return !_dl_find_object((void *)member, &object) && pc >= (uintptr_t)object.dlfo_map_start &&
-           pc < (uintptr_t)object.dlfo_map_end;
+    struct hp_mapped_module object;
+    return hp_module_find(address, &object) ? object.link_map : NULL;
 }
 
 /* The program may use the same library. Around its locks that blocks every signal but the shim's,
  * and calls only libc. */
 bool hp_unwinder_may_be_locked(const ucontext_t *context)
 {
-    uintptr_t pc = hp_arch_context_pc(context);
-    return hp_unwinder_is_loaded() && sigismember(&context->uc_sigmask, SIGPWR) &&
-           (is_in_module_of(pc, library.step) || is_in_module_of(pc, gnu_get_libc_version()));
+    if (!hp_unwinder_is_loaded() || !sigismember(&context->uc_sigmask, SIGPWR))
+        return false;
+    const struct link_map *module = module_at(hp_arch_context_pc(context));
+    return hp_glibc_owns(module) || module == module_at((uintptr_t)library.step);
 }
 
 static void walk(void *context)

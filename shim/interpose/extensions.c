@@ -1,6 +1,7 @@
-/* The allocation functions of other systems that mimalloc exports and glibc lacks. A library that
- * is loaded late binds to the first definition in the process, and not to that of its own libbsd;
- * mimalloc's would release the shim's blocks behind its back. */
+/* The allocation functions that glibc may lack and another allocator may export: C23's, and those
+ * of other systems. A library that is loaded late binds to the first definition in the process, and
+ * not to that of its own libbsd; mimalloc's or jemalloc's would take the shim's block for its own.
+ */
 #include <malloc.h>
 #include <stdlib.h>
 
@@ -9,6 +10,20 @@
 #define DEFINE(result, name, ...)                                                                  \
     HP_EXPORT result name(__VA_ARGS__);                                                            \
     result name(__VA_ARGS__)
+
+HP_INTERPOSE(free_sized);
+DEFINE(void, free_sized, void *block, size_t size)
+{
+    (void)size;
+    free(block);
+}
+
+HP_INTERPOSE(free_aligned_sized);
+DEFINE(void, free_aligned_sized, void *block, size_t alignment, size_t size)
+{
+    (void)alignment, (void)size;
+    free(block);
+}
 
 /* With a size of 0, realloc has freed the block already. */
 DEFINE(void *, reallocf, void *block, size_t size)

@@ -17,6 +17,8 @@
 #include "heap/backing.h"
 #include "heap/block.h"
 #include "heap/heap.h"
+#include "libc/glibc.h"
+#include "libc/modules.h"
 #include "libc/next.h"
 #include "libc/next_allocator.h"
 #include "process/handshake.h"
@@ -124,6 +126,8 @@ static const struct hp_host host = {
 static void start(void)
 {
     hp_sanitizer_check();
+    hp_modules_start();
+    hp_glibc_libraries();
     hp_next_allocator_start();
     hp_next_resolve_all();
     hp_options_load();

@@ -3,74 +3,64 @@
  * RTLD_DEEPBIND looks in its own dependencies first, so before the first such load libc's symbol
  * table is pointed at the shim. */
 #include <dlfcn.h>
-#include <gnu/libc-version.h>
-#include <link.h>
 #include <pthread.h>
 #include <sys/mman.h>
 
 #include "diagnose/callers.h"
 #include "diagnose/selectors.h"
+#include "libc/elf_symbols.h"
+#include "libc/glibc.h"
+#include "libc/modules.h"
 #include "libc/next.h"
 #include "libc/next_allocator.h"
 #include "start.h"
 #include "sys/message.h"
 
 HP_INTERPOSE(dlopen);
+HP_INTERPOSE(dlsym);
 
 static bool redirected;
-
-static struct link_map *library_of(const void *address)
-{
-    Dl_info info;
-    struct link_map *library = NULL;
-    dladdr1(address, &info, (void **)&library, RTLD_DL_LINKMAP);
-    return library;
-}
-
-static struct link_map *libc_library(void)
-{
-    return library_of(gnu_get_libc_version());
-}
-
-/* A handle, or NULL. */
-static void *own_library(void)
-{
-    Dl_info info;
-    return dladdr(&redirected, &info) ? HP_NEXT(dlopen)(info.dli_fname, RTLD_NOW | RTLD_NOLOAD)
-                                      : NULL;
-}
 
 static struct hp_next *interposed(const char *name)
 {
     for (struct hp_next *next = __start_hp_next; next < __stop_hp_next; next++)
-        if (next != &next_dlopen && strcmp(name, next->name) == 0)
+        if (next != &next_dlopen && next != &next_dlsym && strcmp(name, next->name) == 0)
             return next;
     return NULL;
 }
 
-typedef void *(*any_dlsym)(void *handle, const char *name);
-
-/* The table of hidden definitions is filled through dlsym, so this cannot be part of it. */
-static any_dlsym next_dlsym(void)
+static bool is_in_glibc(const void *address)
 {
-    static _Atomic(any_dlsym) function;
-    if (!hp_load(&function))
-        hp_store(&function, (any_dlsym)dlvsym(RTLD_NEXT, "dlsym", "GLIBC_2.34"));
-    if (!hp_load(&function))
-        hp_refuse("no library after libhpshim defines dlsym; load it ahead of glibc 2.36 or later");
-    return hp_load(&function);
+    return hp_glibc_owns(hp_module_of(address));
 }
 
 /* If a later preload stands between the shim and libc, it may be the one that asks. Whoever names
  * __libc_malloc means it. */
 static void *dlsym_in_library(void *handle, const char *name)
 {
-    void *found = next_dlsym()(handle, name), *shim;
+    void *found = HP_NEXT(dlsym)(handle, name);
     struct hp_next *next = found && !hp_after(name, "__libc_") ? interposed(name) : NULL;
-    if (next && found == hp_next_of(next) && library_of(found) == libc_library() &&
-        (shim = own_library()))
-        return next_dlsym()(shim, name);
+    return next && is_in_glibc(found) && is_in_glibc(hp_next_of(next))
+               ? hp_elf_lookup(hp_module_own(), name)
+               : found;
+}
+
+/* A program that asks whether glibc has a function must not be given a wrapper of nothing. */
+static void *dlsym_of_absent(void *handle, const char *name)
+{
+    void *found = HP_NEXT(dlsym)(handle, name);
+    if (found && hp_module_of(found) == hp_module_own())
+        found = HP_NEXT(dlsym)(RTLD_NEXT, name);
+    __asm__ volatile(""); /* or a tail call would search from the caller's module */
     return found;
+}
+
+static bool is_absent(const char *name)
+{
+    for (struct hp_next *next = __start_hp_next; next < __stop_hp_next; next++)
+        if (hp_load(&next->function) && !hp_next_exists(next) && strcmp(name, next->name) == 0)
+            return true;
+    return false;
 }
 
 /* The other searches depend on the caller's address, so no frame may come between. */
@@ -80,17 +70,10 @@ HP_ARCH_FORWARD(dlsym, hp_before_dlsym);
 void *hp_before_dlsym(const long *arguments)
 {
     const void *handle = (const void *)arguments[0];
-    return handle == RTLD_DEFAULT || handle == RTLD_NEXT ? (void *)next_dlsym()
-                                                         : (void *)dlsym_in_library;
-}
-
-/* The loader has relocated these entries. */
-static uintptr_t dynamic_entry(const struct link_map *library, long tag)
-{
-    const ElfW(Dyn) *entry = library->l_ld;
-    while (entry->d_tag != DT_NULL && entry->d_tag != tag)
-        entry++;
-    return entry->d_un.d_ptr;
+    if (handle != RTLD_DEFAULT && handle != RTLD_NEXT)
+        return (void *)dlsym_in_library;
+    return is_absent((const char *)arguments[1]) ? (void *)dlsym_of_absent
+                                                 : hp_next_of(&next_dlsym);
 }
 
 /* The protection of the segment that holds `address`, which is near the file's header. */
@@ -118,33 +101,39 @@ static void use_next_allocator(void)
     }
 }
 
-static bool needs_redirect(const char *name, const struct link_map *libc)
+static bool needs_redirect(const char *name)
 {
     struct hp_next *next = interposed(name);
-    return next && (library_of(hp_next_of(next)) == libc || strstr(name, "alloc") ||
+    return next && (is_in_glibc(hp_next_of(next)) || strstr(name, "alloc") ||
                     strstr(name, "free") || strstr(name, "memalign"));
+}
+
+static bool redirect_library(const struct link_map *library, const struct link_map *shim)
+{
+    /* The linker puts the names right after the symbols. */
+    uintptr_t begin = (uintptr_t)hp_elf_dynamic(library, DT_SYMTAB);
+    uintptr_t end = (uintptr_t)hp_elf_dynamic(library, DT_STRTAB);
+    uintptr_t pages = begin - begin % hp_os_page_size();
+    int protection = protection_at(library, begin);
+    if (end <= begin || mprotect((void *)pages, end - pages, protection | PROT_WRITE))
+        return false;
+    for (ElfW(Sym) *symbol = (void *)begin; (uintptr_t)(symbol + 1) <= end; symbol++) {
+        const char *name = (const char *)end + symbol->st_name;
+        if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_shndx && needs_redirect(name))
+            symbol->st_value = (uintptr_t)hp_elf_lookup(shim, name) - library->l_addr;
+    }
+    mprotect((void *)pages, end - pages, protection);
+    return true;
 }
 
 static void redirect(void)
 {
-    struct link_map *libc = libc_library();
-    void *shim = own_library();
-    if (!libc || !shim || !hp_shim_ready())
+    if (!hp_shim_ready())
         return;
     use_next_allocator();
-    /* The linker puts the names right after the symbols. */
-    uintptr_t begin = dynamic_entry(libc, DT_SYMTAB), end = dynamic_entry(libc, DT_STRTAB);
-    uintptr_t pages = begin - begin % hp_os_page_size();
-    int protection = protection_at(libc, begin);
-    if (end <= begin || mprotect((void *)pages, end - pages, protection | PROT_WRITE))
-        return;
-    for (ElfW(Sym) *symbol = (void *)begin; (uintptr_t)(symbol + 1) <= end; symbol++) {
-        const char *name = (const char *)end + symbol->st_name;
-        if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_shndx &&
-            needs_redirect(name, libc))
-            symbol->st_value = (uintptr_t)dlsym(shim, name) - libc->l_addr;
-    }
-    mprotect((void *)pages, end - pages, protection);
+    for (const struct link_map *const *library = hp_glibc_libraries(); *library; library++)
+        if (!redirect_library(*library, hp_module_own()))
+            return;
     redirected = true;
 }
 

@@ -28,11 +28,14 @@ static inline void *hp_next_of(struct hp_next *next)
     return hp_likely(function) ? function : hp_next_resolve(next);
 }
 
+/* False for a function that is newer than this glibc. What hp_next_of gives for it fails with
+ * ENOSYS. */
+bool hp_next_exists(struct hp_next *next);
+
 /* The hidden `symbol`, with its own type. */
 #define HP_NEXT(symbol) ((__typeof__(&symbol))hp_next_of(&next_##symbol))
 
-/* dlsym takes the loader's lock, clears dlerror and is not safe in a signal handler, so it is done
- * up front. */
+/* The search is safe neither in a signal handler nor beside a dlclose, so it is done up front. */
 void hp_next_resolve_all(void);
 
 #endif

@@ -3,8 +3,7 @@
  * nothing is repaired until it frees a batch or makes a thread. */
 #include "process.h"
 
-#include <sys/single_threaded.h>
-
+#include "libc/glibc.h"
 #include "options/options.h"
 #include "sys/message.h"
 #include "sys/os.h"
@@ -60,7 +59,7 @@ bool hp_fork_catch_up(void)
 
 bool hp_process_is_single_threaded(void)
 {
-    return __libc_single_threaded && !hp_load(&cloned);
+    return !hp_load(&cloned) && hp_glibc_is_single_threaded();
 }
 
 bool hp_process_is_emulated(void)

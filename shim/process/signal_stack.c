@@ -23,7 +23,7 @@ static _Atomic size_t nested_need; /* set before any signal stack is known */
 
 static size_t largest_frame(void)
 {
-    size_t size = getauxval(AT_MINSIGSTKSZ);
+    size_t size = getauxval(51); /* AT_MINSIGSTKSZ, which older headers lack */
     return size ? size : USUAL_FRAME;
 }
 

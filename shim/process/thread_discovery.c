@@ -1,9 +1,8 @@
 /* Finds the threads that have no record, and keeps a list of them. */
 #include "thread_discovery.h"
 
-#include <dlfcn.h>
-
 #include "handshake_signal.h"
+#include "libc/glibc.h"
 #include "process.h"
 #include "sys/arena.h"
 #include "sys/message.h"
@@ -192,7 +191,7 @@ static void exempt_other(pid_t tid)
 
 void hp_discovery_start(void)
 {
-    glibc_threads = dlsym(RTLD_DEFAULT, "__nptl_nthreads");
+    glibc_threads = hp_glibc_private("__nptl_nthreads");
     if (hp_process_is_emulated())
         hp_os_list_tasks(exempt_other);
 }

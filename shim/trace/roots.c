@@ -1,10 +1,9 @@
 /* Finds a thread's stacks, registers and thread-local variables. Runs in signal handlers. */
 #include "roots.h"
 
-#include <dlfcn.h>
-
 #include "heap/block.h"
 #include "heap/pool.h"
+#include "libc/glibc.h"
 #include "libc/next_allocator.h"
 #include "reclaim/hazards.h"
 #include "sys/message.h"
@@ -19,12 +18,12 @@ static const uintptr_t *first_vector; /* the loader's own, which is never freed 
 
 void hp_roots_start(void)
 {
-    /* glibc offers these two to debuggers and sanitizers. */
     void (*get_tls)(size_t *, size_t *) =
-        (void (*)(size_t *, size_t *))dlsym(RTLD_DEFAULT, "_dl_get_tls_static_info");
-    const uint32_t *descriptor = dlsym(RTLD_DEFAULT, "_thread_db_sizeof_pthread");
+        (void (*)(size_t *, size_t *))hp_glibc_private("_dl_get_tls_static_info");
+    const uint32_t *descriptor = hp_glibc_private("_thread_db_sizeof_pthread");
     if (!get_tls || !descriptor)
-        hp_refuse("this libc does not say where thread-local variables are; use HP_MODE=explicit");
+        hp_refuse("this libc does not say where thread-local variables are; use a libpthread that "
+                  "is not stripped, or HP_MODE=explicit");
     size_t alignment;
     get_tls(&tls_size, &alignment);
     descriptor_size = *descriptor;

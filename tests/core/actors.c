@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "../check.h"
+#include "../old_glibc.h"
 #include "sys/os.h"
 
 static void *act(void *argument)

@@ -48,3 +48,12 @@ endfunction()
 expect_request_for(libmimalloc-dev)
 expect_request_for(libunwind-dev -DMIMALLOC_INCLUDE_DIR=${MIMALLOC_INCLUDE_DIR})
 expect_request_for(libjansson-dev -DBUILD_TESTING=ON)
+
+# A mimalloc that only pkg-config knows of is found, and is refused for its age.
+set(old ${CMAKE_CURRENT_BINARY_DIR}/old-mimalloc)
+file(WRITE ${old}/mimalloc-2.0/mimalloc.h "#define MI_MALLOC_VERSION 205\n")
+file(WRITE ${old}/mimalloc.pc "Name: mimalloc\nDescription: old\nVersion: 2.0\nCflags: -I${old}\n")
+add_package_test(old-mimalloc env PKG_CONFIG_PATH=${old} ${CMAKE_COMMAND} -S ${PROJECT_SOURCE_DIR}
+    -B ${old}/build -DBUILD_TESTING=OFF -DCMAKE_DISABLE_FIND_PACKAGE_mimalloc=ON)
+set_tests_properties(package.old-mimalloc PROPERTIES
+    PASS_REGULAR_EXPRESSION "CMake Error.*needs mimalloc 2.0.9.*version[ \n]+205")

@@ -31,7 +31,8 @@ operators = {name for name in libstdcxx if re.match("_Z(nw|na|dl|da)", name)}
 expect_none((PUBLIC | operators | {"malloc", "free"}) - defined(shim), "the shim lacks")
 # Every other name must stand in for one that a program would otherwise get elsewhere.
 libc, mimalloc = system("libc.so.6"), system("libmimalloc.so")
-expect_none(defined(shim) - PUBLIC - libc - operators - mimalloc, "the shim leaks")
+elsewhere = {"free_sized", "free_aligned_sized"} | mimalloc
+expect_none(defined(shim) - PUBLIC - libc - operators - elsewhere, "the shim leaks")
 # mimalloc is loaded with the shim, and would answer for any allocator call that libc lacks.
 overrides = {name for name in mimalloc if not re.match("_?mi_", name)}
 expect_none(overrides - libc - defined(shim), "mimalloc would answer for")

@@ -17,7 +17,7 @@ static void install_stack(size_t size)
 
 static void install_stack_for_one_frame(void (*handler)(int), int flags)
 {
-    install_stack((size_t)sysconf(_SC_MINSIGSTKSZ) + 2 * KIB);
+    install_stack(least_signal_stack() + 2 * KIB);
     handle(SIGUSR1, handler, SA_ONSTACK | flags);
 }
 

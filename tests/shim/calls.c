@@ -97,6 +97,7 @@ static int failing(int error)
 }
 
 #define USUAL (TIMED | INTERRUPTED | CANCELLABLE)
+#define CHECKED_READ (__GLIBC_PREREQ(2, 36) ? USUAL : TIMED | INTERRUPTED)
 #define ENDLESS (INTERRUPTED | CANCELLABLE)
 
 /* The shim finishes a call that libc makes by itself only where the kernel keeps its arguments. */
@@ -104,6 +105,14 @@ static int failing(int error)
 #define UNWRAPPED_CALLS(X) X(fgetc, USUAL, fgetc(fdopen(stuck(ms), "r")))
 #else
 #define UNWRAPPED_CALLS(X)
+#endif
+
+#if __GLIBC_PREREQ(2, 30)
+#define NEWER_CALLS(X)                                                                             \
+    X(sem_clockwait, USUAL,                                                                        \
+      sem_clockwait(&never_posted, CLOCK_MONOTONIC, after(CLOCK_MONOTONIC, ms)))
+#else
+#define NEWER_CALLS(X)
 #endif
 
 #define CALLS(X)                                                                                   \
@@ -122,8 +131,7 @@ static int failing(int error)
     X(epoll_pwait, USUAL, epoll_pwait(epoll_create1(0), &event, 1, ms, &no_signals))               \
     X(sem_wait, ENDLESS, sem_wait(&never_posted))                                                  \
     X(sem_timedwait, USUAL, sem_timedwait(&never_posted, after(CLOCK_REALTIME, ms)))               \
-    X(sem_clockwait, USUAL,                                                                        \
-      sem_clockwait(&never_posted, CLOCK_MONOTONIC, after(CLOCK_MONOTONIC, ms)))                   \
+    NEWER_CALLS(X)                                                                                 \
     X(pthread_cond_timedwait, TIMED | CANCELLABLE, failing(wait_for_condition(ms)))                \
     X(sigsuspend, ENDLESS, sigsuspend(&no_signals))                                                \
     X(sigwaitinfo, ENDLESS, sigwaitinfo(&never_sent, NULL))                                        \
@@ -132,7 +140,7 @@ static int failing(int error)
     X(semtimedop, TIMED | INTERRUPTED, semtimedop(semaphores, &down, 1, SPAN))                     \
     X(msgrcv, ENDLESS, msgrcv(queue, buffer, 8, 0, 0))                                             \
     X(read, USUAL, read(stuck(ms), buffer, 1))                                                     \
-    X(read_chk, USUAL, __read_chk(stuck(ms), buffer, 1, 1))                                        \
+    X(read_chk, CHECKED_READ, __read_chk(stuck(ms), buffer, 1, 1))                                 \
     X(readv, USUAL, readv(stuck(ms), &vector, 1))                                                  \
     X(recv, USUAL, recv(stuck(ms), buffer, 1, 0))                                                  \
     X(recv_chk, USUAL, __recv_chk(stuck(ms), buffer, 1, 1, 0))                                     \

@@ -102,6 +102,7 @@ static void realloc_grows_in_small_steps(void)
 
 static void large_calloc_stays_untouched(void)
 {
+    churn(1); /* before 2.34, glibc's first calloc writes its zeros */
     char *volatile block = calloc(512, MIB);
     EXPECT(block && block[300 * MIB] == 0);
     churn(BATCHES);

@@ -146,6 +146,10 @@ static pid_t fork_by_system_call(void)
     return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
 }
 
+#if !__GLIBC_PREREQ(2, 34)
+#define _Fork fork_by_system_call
+#endif
+
 static void in_bare_children(void (*body)(void))
 {
     for (int i = 0; i < 2; i++) {

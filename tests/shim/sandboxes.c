@@ -66,6 +66,7 @@ static void glibc_thread_without_proc(void)
 {
     struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = do_nothing};
     timer_t timer;
+    REQUIRE(__GLIBC_PREREQ(2, 34)); /* librt made it through the shim's pthread_create */
     lose_proc();
     EXPECT(timer_create(CLOCK_MONOTONIC, &event, &timer) == 0);
     plant(VICTIM_SIZE);

@@ -67,7 +67,7 @@ static void all_handled(void)
 
 HOLDER(all_masked)
 {
-    sigset_t all = mask_all(), now;
+    sigset_t all = mask_all(), now = {0};
     int fd = signalfd(-1, &all, SFD_NONBLOCK);
     hold_busy();
     EXPECT(sigpending(&now) == 0 && sigisemptyset(&now));
@@ -141,11 +141,13 @@ static void chosen_signal_is_used(void)
 
 static void explicit_mode_installs_nothing(void)
 {
+    /* libpthread, while it was a library of its own, caught glibc's two signals from the start. */
+    unsigned long caught = __GLIBC_PREREQ(2, 34) ? 0 : 3ul << (GLIBC_SIGNAL - 2);
     churn(BATCHES);
-    EXPECT(status_field("SigCgt:", 16) == 0);
+    EXPECT(status_field("SigCgt:", 16) == caught);
     keep_busy_beside_churn();
     /* glibc catches its own signal from the first pthread_create on. */
-    EXPECT((status_field("SigCgt:", 16) & ~(1ul << (GLIBC_SIGNAL - 1))) == 0);
+    EXPECT((status_field("SigCgt:", 16) & ~(caught | 1ul << (GLIBC_SIGNAL - 1))) == 0);
     EXPECT(statistic("signals_sent") == 0);
 }
 

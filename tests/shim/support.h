@@ -14,6 +14,7 @@
 #include <ucontext.h>
 #include <unistd.h>
 
+#include "../old_glibc.h"
 #include "harness.h"
 #include "hp.h"
 

@@ -140,7 +140,11 @@ static void born_with_signals_masked(void)
     sigset_t all;
     sigfillset(&all);
     pthread_attr_init(&attributes);
+#if __GLIBC_PREREQ(2, 32)
     pthread_attr_setsigmask_np(&attributes, &all);
+#else
+    REQUIRE(false);
+#endif
     plant(VICTIM_SIZE);
     spawn_with(hold_busy, &attributes);
     expect_held();

@@ -3,12 +3,24 @@
 
 #include "support.h"
 
+// From 3.2 on, the default is one thread's part of a heap.
+#if MI_MALLOC_VERSION >= 3200 && (MI_MALLOC_VERSION < 10000 || MI_MALLOC_VERSION >= 30000)
+#define part_of mi_heap_theap
+#define set_default mi_theap_set_default
+#define owns mi_heap_contains
+#else
+#define part_of(heap) (heap)
+#define set_default mi_heap_set_default
+#define owns mi_heap_check_owned
+#endif
+
 static void default_heap_is_destroyed()
 {
     static char *blocks[2000];
-    mi_heap_t *scratch = mi_heap_new(), *usual = mi_heap_set_default(scratch);
+    mi_heap_t *scratch = mi_heap_new();
+    auto *usual = set_default(part_of(scratch));
     blocks[0] = static_cast<char *>(malloc(200));
-    mi_heap_set_default(usual);
+    set_default(usual);
     mi_heap_destroy(scratch);
     for (size_t i = 0; i < COUNT(blocks); i++)
         blocks[i] = static_cast<char *>(memset(malloc(200), static_cast<int>(i), 200));
@@ -22,7 +34,7 @@ struct arena {
 
     ~arena()
     {
-        EXPECT(mi_heap_check_owned(heap, block));
+        EXPECT(owns(heap, block));
         mi_heap_destroy(heap);
     }
 };
