@@ -4,6 +4,7 @@ if(CMAKE_C_FLAGS MATCHES -fsanitize)
 endif()
 
 set(preload "LD_PRELOAD=$<TARGET_FILE:hpshim>")
+set(full "${preload};HP_MODE=full;HP_POISON=1")
 
 function(accept name environment)
     add_test(NAME accept.${name} COMMAND ${ARGN} WORKING_DIRECTORY $<TARGET_FILE_DIR:plugin>)
@@ -16,6 +17,7 @@ foreach(structure stack queue list)
         set(command naive ${structure} ${threads} ${operations})
         accept(naive.${structure}.${threads} "${preload}" ${command})
         accept(naive.${structure}.${threads}.poison "${preload};HP_POISON=1" ${command})
+        accept(naive.${structure}.${threads}.full "${full}" ${command})
     endforeach()
 endforeach()
 
@@ -23,9 +25,25 @@ foreach(program held host)
     hp_workload_cases(cases ${program})
     foreach(case ${cases})
         accept(${program}.${case} "${preload}" ${program} ${case})
+        accept(${program}.${case}.full "${full}" ${program} ${case})
         # Most have two busy threads and a deadline.
-        set_tests_properties(accept.${program}.${case} PROPERTIES PROCESSORS 2)
+        set_tests_properties(accept.${program}.${case} accept.${program}.${case}.full
+            PROPERTIES PROCESSORS 2)
     endforeach()
+endforeach()
+
+foreach(case small-snapshot tree-snapshot list-snapshot unlinked-run heap-context)
+    accept(shapes.${case} "${preload};HP_POISON=1" shapes ${case})
+endforeach()
+hp_workload_cases(cases shapes)
+foreach(case ${cases})
+    accept(shapes.${case}.full "${full}" shapes ${case})
+endforeach()
+
+# The other cases take seconds each, and are left to tools/accept.
+foreach(case append sparse-table scratch-buffers trim idle-pool locked)
+    accept(ordinary.${case} "" ${CMAKE_CURRENT_SOURCE_DIR}/memory.sh
+        $<TARGET_FILE:ordinary> $<TARGET_FILE:hpshim> ${case})
 endforeach()
 
 # The controls: the programs do fail without the shim, or in a mode that does not cover them.

@@ -22,7 +22,7 @@ struct tally tally;
 
 static const struct mode modes[] = {
     {"link", BY_HAZARD, BY_SECTION, false, HELD},  {"explicit", BY_HAZARD, BY_SECTION, true, HELD},
-    {"auto", BY_NOTHING, BY_NOTHING, true, HELD},  {"mixed", BY_HAZARD, BY_NOTHING, true, HELD},
+    {"auto", BY_NOTHING, BY_NOTHING, true, REACHED},  {"mixed", BY_HAZARD, BY_NOTHING, true, HELD},
     {"check", BY_NOTHING, BY_NOTHING, true, HELD}, {"full", BY_NOTHING, BY_NOTHING, true, ANYWHERE},
 };
 static const struct structure *const structures[] = {&stack,  &queue, &list,      &hash,  &skip,
