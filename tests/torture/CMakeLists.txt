@@ -21,15 +21,11 @@ if(COMMAND hp_add_shim)
     set_target_properties(torture-shim PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     add_dependencies(torture torture-shim)
-    list(APPEND modes explicit auto mixed check full)
+    list(APPEND modes explicit auto mixed check)
 endif()
 
 foreach(mode ${modes})
-    set(fences membarrier seq_cst switch)
-    if(mode STREQUAL full)
-        set(fences membarrier) # tools/torture has the others
-    endif()
-    foreach(fence ${fences})
+    foreach(fence membarrier seq_cst switch)
         add_test(NAME torture.${mode}.${fence} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run.sh
             ${CMAKE_CURRENT_BINARY_DIR} ${mode} ${fence} all 0.2)
         set_tests_properties(torture.${mode}.${fence} PROPERTIES

@@ -9,7 +9,7 @@
 #include "../clock.h"
 #include "torture.h"
 
-enum { TAG_SHIFT = 48, MAX_VISITORS = 8 };
+enum { TAG_SHIFT = 48 };
 enum { CHILD_NODES = 4000, CHILD_OPERATIONS = 500, CHILD_BULKY_OPERATIONS = 4 };
 
 static atomic_uint visitors;

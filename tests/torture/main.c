@@ -21,9 +21,12 @@ struct plan plan;
 struct tally tally;
 
 static const struct mode modes[] = {
-    {"link", BY_HAZARD, BY_SECTION, false, HELD},  {"explicit", BY_HAZARD, BY_SECTION, true, HELD},
-    {"auto", BY_NOTHING, BY_NOTHING, true, REACHED},  {"mixed", BY_HAZARD, BY_NOTHING, true, HELD},
-    {"check", BY_NOTHING, BY_NOTHING, true, HELD}, {"full", BY_NOTHING, BY_NOTHING, true, ANYWHERE},
+    {"link", BY_HAZARD, BY_SECTION, false, HELD},
+    {"explicit", BY_HAZARD, BY_SECTION, true, HELD},
+    {"auto", BY_NOTHING, BY_NOTHING, true, REACHED},
+    {"mixed", BY_HAZARD, BY_NOTHING, true, HELD},
+    {"check", BY_NOTHING, BY_NOTHING, true, ANYWHERE},
+    {"full", BY_NOTHING, BY_NOTHING, true, ANYWHERE},
 };
 static const struct structure *const structures[] = {&stack,  &queue, &list,      &hash,  &skip,
                                                      &harris, &tree,  &snapshots, &moving};
@@ -39,8 +42,10 @@ static void deny_membarrier(void)
 
 static int list_structures(void)
 {
+    /* Check mode takes a fault for each access to a freed node. */
+    bool slow = strcmp(plan.mode->name, "check") == 0;
     for (size_t i = 0; i < COUNT(structures); i++)
-        if (structures[i]->needs <= plan.mode->covers)
+        if (structures[i]->needs <= plan.mode->covers && !(slow && structures[i]->bulky))
             puts(structures[i]->name);
     return 0;
 }
@@ -56,13 +61,6 @@ static void make_plan(const char *structure, uint64_t random)
     plan.padding = 1u << 4 * random_below(&random, 4);
     plan.calm = 256u << random_below(&random, 7);
     plan.reclaims = random_below(&random, 3);
-}
-
-/* This thread may have scanned, and the modes that read all memory would find its old frames. */
-__attribute__((noinline)) static void wipe_stack(void)
-{
-    char dead[1 << 16];
-    explicit_bzero(dead, sizeof dead);
 }
 
 /* Every worker has exited, so all that they retired must now be adopted and released. */
@@ -99,6 +97,8 @@ int main(int argc, char **argv)
 
     workers_run(seed, seconds, strcmp(argv[2], "switch") == 0 ? deny_membarrier : NULL);
     uint64_t operations = workers_audit();
+    /* This thread may have scanned, and the modes that read all memory would find its old frames.
+     */
     wipe_stack();
     hp_stats end = check_final_release();
     printf("operations=%lu released=%lu scans=%lu peak_pending=%lu threads=%lu stalls=%lu "

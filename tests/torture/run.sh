@@ -28,7 +28,8 @@ for structure in $structures; do
         echo "ok $mode $fence $structure seed=$seed $result"
         continue
     fi
-    tail -n 20 "$errors"
+    # Check mode's dump follows the verdict.
+    grep -m1 -B10 '^torture: ' "$errors" || tail -n 20 "$errors"
     ((status == 77 || status == 2)) && exit $status
     ((status == 124)) && echo "torture: no end within $patience s of its time"
     echo "FAILED $mode $fence $structure seed=$seed status=$status"

@@ -8,7 +8,7 @@
 #include "../random.h"
 #include "hp.h"
 
-enum { MAX_WORKERS = 12, LEVELS = 5, HAZARDS = 2 * LEVELS + 4, MAX_KEYS = 256 };
+enum { MAX_WORKERS = 12, MAX_VISITORS = 8, LEVELS = 5, HAZARDS = 2 * LEVELS + 4, MAX_KEYS = 256 };
 
 /* How an operation keeps its nodes alive. */
 enum discipline { BY_HAZARD, BY_SECTION, BY_NOTHING };
@@ -116,5 +116,6 @@ void stall(uint64_t *random);
 void workers_run(uint64_t seed, double seconds, void (*halfway)(void));
 /* Empties the structure, checks the balance, and returns the number of operations. */
 uint64_t workers_audit(void);
+void wipe_stack(void);
 
 #endif

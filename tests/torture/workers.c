@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "../clock.h"
+#include "../macros.h"
 #include "../statistics.h"
 #include "torture.h"
 
@@ -101,12 +102,42 @@ void workers_run(uint64_t seed, double seconds, void (*halfway)(void))
     disturb_finish();
 }
 
+NOINLINE void wipe_stack(void)
+{
+    char dead[1 << 16];
+    explicit_bzero(dead, sizeof dead);
+}
+
+static void *wipe_and_wait(void *all_started)
+{
+    wipe_stack();
+    pthread_barrier_wait(all_started);
+    return NULL;
+}
+
+/* Where all memory is a root, so are the stacks that libc keeps for its next threads. This takes up
+ * more of them at once than libc keeps. */
+static void wipe_dead_stacks(void)
+{
+    pthread_barrier_t all_started;
+    pthread_t threads[MAX_WORKERS + MAX_VISITORS];
+    pthread_barrier_init(&all_started, NULL, COUNT(threads));
+    for (size_t i = 0; i < COUNT(threads); i++)
+        if (pthread_create(&threads[i], NULL, wipe_and_wait, &all_started))
+            fail("pthread_create failed");
+    for (size_t i = 0; i < COUNT(threads); i++)
+        pthread_join(threads[i], NULL);
+    pthread_barrier_destroy(&all_started);
+}
+
 uint64_t workers_audit(void)
 {
     /* Old signal frames would hold nodes in the modes that read all memory. */
     explicit_bzero(signal_stacks, sizeof signal_stacks);
     uint64_t balance = 0, operations = 0;
     run_alone(drain);
+    if (plan.mode->covers == ANYWHERE)
+        wipe_dead_stacks();
     for (unsigned i = 0; i < plan.workers; i++) {
         balance += workers[i].balance;
         operations += workers[i].operations;
