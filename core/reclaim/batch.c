@@ -139,23 +139,30 @@ bool hp_batch_advance(struct hp_list *list)
     return end_if_full(list);
 }
 
+void hp_hand_off_wake(void)
+{
+    if (atomic_exchange(&hp_hand_off.asleep, 0))
+        hp_os_futex_wake(&hp_hand_off.asleep, 1);
+}
+
 bool hp_batch_hand_off(struct hp_list *list)
 {
     if (hp_likely(!hp_load(&hp_hand_off.open)) || list->thread->scans_itself)
         return false;
-    size_t limit = hp_backlog_weight(list->domain);
-    size_t step = hp_min((size_t)(list->granted - hp_load(&list->budget)), LARGEST_STEP);
-    list->backlog = step + (hp_load(&list->chunks) ? list->backlog : 0);
+    struct hp_domain *domain = list->domain;
+    size_t limit = hp_backlog_weight(domain);
+    size_t weight = (size_t)(list->granted - hp_load(&list->budget));
+    size_t handed = atomic_fetch_add(&domain->handed, weight) + weight;
+    list->backlog = hp_min(weight, LARGEST_STEP) + (hp_load(&list->chunks) ? list->backlog : 0);
     if (list->backlog > limit)
         return false;
     empty_ring(list);
     if (list->batch_left <= 0) {
         hp_list_drain(list, list);
-        list->batch_left = (ptrdiff_t)hp_batch_weight(list->domain);
-        atomic_store(&list->domain->due, true);
-        if (list->backlog > limit / 4 && atomic_exchange(&hp_hand_off.asleep, false))
-            sem_post(&hp_hand_off.wake);
+        list->batch_left = (ptrdiff_t)hp_batch_weight(domain);
     }
+    if (list->backlog > limit / 4 && handed >= hp_domain_budget(domain))
+        hp_hand_off_wake();
     grant_budget(list);
     return true;
 }

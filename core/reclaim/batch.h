@@ -2,18 +2,17 @@
 #ifndef HP_BATCH_H
 #define HP_BATCH_H
 
-#include <semaphore.h>
-
 #include "list.h"
 
 /* The background thread, as those that hand their batches to it see it. */
 struct hp_hand_off {
     atomic_bool open;
-    atomic_bool asleep; /* whoever clears it may post `wake` */
-    sem_t wake;
+    _Atomic uint32_t asleep; /* a futex */
 };
 
 extern HP_HIDDEN struct hp_hand_off hp_hand_off;
+
+void hp_hand_off_wake(void);
 
 /* Makes space in the ring, and scans if a batch has ended. Leaves errno alone. */
 void hp_batch_poll(struct hp_list *list);

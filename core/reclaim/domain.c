@@ -52,7 +52,7 @@ size_t hp_backlog_weight(const struct hp_domain *domain)
         return 0;
     size_t share =
         hp_max(BACKLOG_OF_PROCESS / hp_max(hp_load(&hp_thread_records), 1), LEAST_BACKLOG);
-    return 2 * hp_batch_weight(domain) + (hp_load(&domain->capacity) ? 0 : share);
+    return 2 * hp_domain_budget(domain) + (hp_load(&domain->capacity) ? 0 : share);
 }
 
 size_t hp_domain_budget(const struct hp_domain *domain)

@@ -60,11 +60,11 @@ struct hp_domain {
     char name[HP_NAME_MAX];
     _Atomic uint64_t surveyed; /* the grace period after which idle lists were last adopted */
     atomic_bool open;
-    atomic_bool due; /* a batch waits for the background thread */
     _Atomic unsigned openings;
     uint64_t earlier; /* blocks retired and reclaimed before it was last opened */
     struct hp_list *_Atomic lists;
     struct hp_domain *next;
+    _Atomic size_t handed; /* the weight since the background thread last came */
 };
 
 extern HP_HIDDEN struct hp_domain *_Atomic hp_domains;

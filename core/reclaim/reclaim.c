@@ -122,6 +122,7 @@ size_t hp_reclaim_domains(enum hp_reach reach)
 
 void hp_reclaim_in_background(struct hp_domain *domain)
 {
+    hp_store(&domain->handed, 0);
     if (!has_pending(domain) || !hp_thread_self())
         return;
     reap_holders();

@@ -73,8 +73,7 @@ static void compare(uintptr_t hazard, size_t number, void *context)
 /* A guard may have been handed to another thread; a slot protects only by luck there. */
 static bool is_protected(const struct hp_watch *block)
 {
-    struct search search = {block, 0,
-                            hp_self && __atomic_load_n(&hp_self->abi.section, __ATOMIC_RELAXED)};
+    struct search search = {block, 0, hp_self && hp_thread_is_reading(hp_self)};
     HP_FOR_EACH_THREAD (thread) {
         search.first = thread == hp_self ? 0 : HP_SLOTS;
         hp_hazards_peek(thread, compare, &search);

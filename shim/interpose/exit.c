@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "background.h"
 #include "diagnose/selectors.h"
 #include "libc/next.h"
 #include "options/options.h"
@@ -24,6 +25,7 @@ void hp_exit_start(void)
 static void finish(int status, void *unused)
 {
     (void)status, (void)unused;
+    hp_background_stop();
     hp_dump_thread_stop();
     hp_select_review();
     if (hp_options.stats[0])

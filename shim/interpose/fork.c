@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "background.h"
 #include "core.h"
 #include "diagnose/check.h"
 #include "diagnose/check_signals.h"
@@ -59,6 +60,7 @@ static void in_child(void)
     if (hp_fork_is_unseen() || !hp_process_owns_memory())
         hp_fork_repair();
     hp_dump_thread_start();
+    hp_background_start();
 }
 
 void hp_fork_watch(void)

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "background.h"
 #include "core.h"
 #include "diagnose/check_signals.h"
 #include "diagnose/diagnose_thread.h"
@@ -187,5 +188,6 @@ __attribute__((constructor)) static void load(void)
     if (hp_sampling() || hp_select_is_by_origin())
         hp_unwinder_load();
     hp_dump_thread_start();
+    hp_background_start();
     errno = saved_errno;
 }

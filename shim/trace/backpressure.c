@@ -120,10 +120,15 @@ static long poll(void *argument, uintptr_t sp)
     struct hp_safepoint at = {list->thread, sp, NULL};
     int saved_errno = errno;
     size_t weight = (size_t)(list->granted - hp_load(&list->budget));
-    report_freed(hp_trace_of(at.self), weight, hp_batch_advance(list));
+    bool handed_off =
+        hp_options.background && process_pressure() < WAIT_IN_FREE && hp_batch_hand_off(list);
+    report_freed(hp_trace_of(at.self), weight, handed_off || hp_batch_advance(list));
     if (hp_list_may_scan(list) && hp_may_collect(at.self)) {
         hp_process_of(at.self)->in_handler = false;
-        collect(&at, list, WAIT_IN_FREE);
+        if (handed_off)
+            hp_round_answer(&at);
+        else
+            collect(&at, list, WAIT_IN_FREE);
     }
     errno = saved_errno;
     return 0;

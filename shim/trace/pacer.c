@@ -83,7 +83,7 @@ size_t hp_pacer_passed(uint64_t freed)
 
 size_t hp_pacer_limit(size_t budget)
 {
-    return budget + budget / 2 + hp_load(&pacer.slack);
+    return budget + budget / 2 + hp_load(&pacer.slack) + hp_backlog_weight(&hp_heap_domain);
 }
 
 /* Frees pay for waits too. A thread that only needs the waiter's processor answers at once, and is

@@ -6,6 +6,7 @@
 #include "heap/pages.h"
 #include "options/options.h"
 #include "pacer.h"
+#include "reclaim/batch.h"
 #include "reclaim/counters.h"
 #include "reclaim/reclaim.h"
 #include "reclaim/scan.h"
@@ -86,7 +87,8 @@ long hp_trim_before_idle_at(void *self, uintptr_t sp)
     int saved_errno = errno;
     me->idle_work = false;
     hp_backing_thread_idle(hp_heap_of(self));
-    bool due = start >= hp_load(&account) && hp_stats_of_thread(self).pending_bytes > IDLE_BYTES;
+    bool due = !hp_load(&hp_hand_off.open) && start >= hp_load(&account) &&
+               hp_stats_of_thread(self).pending_bytes > IDLE_BYTES;
     spend(&me->flush_account, start);
     if (due) {
         reclaim(&(struct hp_safepoint){self, sp, NULL}, IDLE_PATIENCE, IDLE_BYTES);

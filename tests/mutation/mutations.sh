@@ -45,6 +45,10 @@ mutation interval-blocks core/reclaim/scan.c \
     'if (born >= horizon)' 'if (born >= horizon || born)' \
     'torture.lifetimes.membarrier'
 
+mutation interval-in-rounds core/reclaim/hazards.c \
+    'hp_intervals_add(open, begin,' 'hp_intervals_add(open, open->dated ? begin : 0,' \
+    'shim/shim-annotated-hpshim interval_holds_back_free'
+
 mutation shared-fence core/reclaim/scan.c \
     'chunk->time >= snapshot->epoch ||' '' \
     'core.shared_fences'

@@ -53,7 +53,7 @@ list(JOIN words "\n" text)
 file(GENERATE OUTPUT manual_calls.inc CONTENT "${text}\n")
 target_compile_definitions(shim-systems-kernel PRIVATE
     MANUAL_CALLS="${CMAKE_CURRENT_BINARY_DIR}/manual_calls.inc")
-foreach(name contexts misuse pools settings)
+foreach(name background contexts misuse pools settings)
     add_shim_test(${name} SOURCES ${name}.c LINK hpshim)
 endforeach()
 add_shim_test(mimalloc SOURCES cxx/mimalloc.cpp LINK ${MIMALLOC_LIBRARY})

@@ -36,6 +36,40 @@ static void reclaim_in_auto_mode_honours_stacks(void)
     expect_release();
 }
 
+/* No thread has a pointer to these blocks, so only the interval keeps them. */
+static void interval_holds_back_free(void)
+{
+    uint64_t before = stats().retired;
+    hp_interval_begin();
+    churn(BATCHES);
+    hp_reclaim();
+    EXPECT(stats().reclaimed <= before);
+    hp_interval_end();
+    hp_reclaim();
+    EXPECT(stats().reclaimed > before + BATCHES / 2);
+}
+
+static int calls;
+
+static void count_call(void *block)
+{
+    calls++;
+}
+
+static void births_and_cohorts_reach_the_shim(void)
+{
+    static long blocks[2];
+    hp_cohort *cohort = hp_cohort_create();
+    hp_interval_begin();
+    hp_cohort_retire(cohort, &blocks[0], count_call);
+    hp_reclaim();
+    hp_retire_born(&blocks[1], hp_era_now(), count_call);
+    hp_reclaim();
+    EXPECT(calls == 1);
+    hp_cohort_destroy(cohort);
+    EXPECT(calls == 2);
+}
+
 static void one_core(void)
 {
     uint64_t before = stats().retired;
@@ -49,6 +83,10 @@ const struct test tests[] = {
     CASE(slot_holds_back_free),
     CASE(guard_holds_back_free, .env = "HP_MODE=explicit"),
     HOLDS(reclaim_in_auto_mode_honours_stacks),
+    CASE(interval_holds_back_free),
+    CASE(interval_holds_back_free, .env = "HP_MODE=explicit"),
+    CASE(interval_holds_back_free, .env = "HP_MODE=full"),
+    CASE(births_and_cohorts_reach_the_shim),
     CASE(one_core),
     {0},
 };
