@@ -40,6 +40,9 @@ size_t hp_batch_blocks(void)
 size_t hp_batch_weight(const struct hp_domain *domain)
 {
     size_t weight = hp_batch_blocks() * HP_MIN_WEIGHT, capacity = hp_load(&domain->capacity);
+    if (domain->grace)
+        weight = hp_max(weight, hp_load(&domain->grace->budget) / 8 /
+                                    hp_max(hp_load(&hp_thread_records), 1));
     if (capacity)
         weight =
             hp_min(weight, capacity / BATCHES_PER_SHARE / hp_max(hp_load(&hp_thread_records), 1));

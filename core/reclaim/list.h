@@ -91,6 +91,17 @@ static inline bool hp_list_append(struct hp_list *list, void *block, uintptr_t d
     return hp_unlikely(budget <= 0);
 }
 
+/* The same for the owner's block of `size` bytes. The budget guards the ring as well as the batch,
+ * so a block that would use it up borrows from what is left of the batch. */
+static inline bool hp_list_append_large(struct hp_list *list, void *block, size_t size)
+{
+    ptrdiff_t loan = (ptrdiff_t)(hp_weight(size) - HP_MIN_WEIGHT);
+    if (list->granted + loan >= list->batch_left)
+        loan = 0;
+    list->granted += loan;
+    return hp_list_append(list, block, size, hp_weight(size) - (size_t)loan);
+}
+
 /* In a dated domain the births of the ring's entries follow the list. */
 static inline hp_era *hp_list_birth(struct hp_list *list, uint64_t position)
 {

@@ -296,5 +296,5 @@ void hp_list_begin_scan(struct hp_list *list)
 /* What has piled up beyond a batch goes faster. */
 void hp_list_continue_scan(struct hp_list *list)
 {
-    scan_list(list, LAST_SNAPSHOT, hp_max(QUOTA, list->unswept / 64));
+    scan_list(list, LAST_SNAPSHOT, hp_max(QUOTA, list->unswept / 16));
 }

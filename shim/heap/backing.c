@@ -157,8 +157,7 @@ static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t cou
 static struct hp_spare *refill(struct hp_heap_thread *me, unsigned bin)
 {
     void *blocks[64];
-    size_t size = hp_bin_size(bin),
-           length = hp_min(hp_max(HP_MAGAZINE_BYTES / size, 1), hp_countof(blocks));
+    size_t size = hp_bin_size(bin), length = hp_min(hp_max(HP_PAGE / size, 1), hp_countof(blocks));
     size_t wanted =
         me->fresh ? 0 : hp_min(hp_load(&hp_thread_records) * REFILL_PER_THREAD, LARGEST_REFILL);
     struct hp_spare *kept = NULL;
@@ -181,11 +180,9 @@ static void *from_cache(struct hp_heap_thread *me, size_t size, size_t alignment
 {
     unsigned bin = hp_bin_of(size);
     struct hp_spare **first = &me->cache.bins[bin];
-    if (!hp_backing_has_cached(me, size))
+    if (!hp_cache_fill(&me->cache, bin))
         *first = refill(me, bin);
-    if ((uintptr_t)*first & (alignment - 1))
-        return NULL;
-    return hp_cache_pop(&me->cache, bin, bin <= HP_SMALL_CLASSES ? bin : HP_CLASS_LARGE);
+    return !*first || (uintptr_t)*first & (alignment - 1) ? NULL : hp_cache_alloc(&me->cache, size);
 }
 
 static void *alloc_aligned(struct hp_heap_thread *me, size_t size, size_t alignment)
@@ -245,10 +242,8 @@ void *hp_backing_alloc(struct hp_heap_thread *me, size_t size, size_t alignment,
 
 bool hp_backing_has_cached(struct hp_heap_thread *me, size_t size)
 {
-    if (size > HP_MEDIUM_MAX)
-        return hp_pages_cached() >= 2 * size;
-    struct hp_spare **first = &me->cache.bins[hp_bin_of(size)];
-    return *first || (*first = hp_depot_take(&me->cache, hp_bin_of(size)));
+    return size > HP_MEDIUM_MAX ? hp_pages_cached() >= 2 * size
+                                : hp_cache_fill(&me->cache, hp_bin_of(size));
 }
 
 bool hp_backing_grow(const struct hp_block *block, size_t size)

@@ -9,7 +9,6 @@
 /* Above the small classes there are four for each doubling, up to here. */
 #define HP_MEDIUM_MAX (128 * HP_KIB)
 #define HP_CLASSES (HP_SMALL_CLASSES + 4 * 7)
-#define HP_MAGAZINE_BYTES (4 * HP_KIB)
 
 /* A cached block. */
 struct hp_spare {
@@ -40,6 +39,15 @@ static inline size_t hp_bin_size(unsigned bin)
                                    : (size_t)(4 + medium % 4) << (8 + medium / 4);
 }
 
+/* Up to 16 KiB, or one block. */
+static inline size_t hp_magazine_length(unsigned bin)
+{
+    return bin <= 4                  ? 256
+           : bin <= 12               ? 64
+           : bin <= HP_SMALL_CLASSES ? 16
+                                     : hp_max(16 >> (bin - HP_SMALL_CLASSES + 3) / 4, 1);
+}
+
 /* Returns a live block, or NULL. The link is wiped, or traces would follow it. */
 static inline void *hp_cache_pop(struct hp_cache *cache, unsigned bin, unsigned size_class)
 {
@@ -63,5 +71,20 @@ void hp_cache_flush(struct hp_cache *cache);
 struct hp_spare *hp_depot_take(const struct hp_cache *cache, unsigned bin);
 void hp_depot_put(const struct hp_cache *cache, unsigned bin, struct hp_spare *first, size_t count);
 size_t hp_depot_bytes(void);
+
+/* Whether the thread has a block of that bin, after a look in the depot. */
+static inline bool hp_cache_fill(struct hp_cache *cache, unsigned bin)
+{
+    return cache->bins[bin] || (cache->bins[bin] = hp_depot_take(cache, bin));
+}
+
+/* For a size up to HP_MEDIUM_MAX: a live block from the thread's magazine or the depot, or NULL. */
+static inline void *hp_cache_alloc(struct hp_cache *cache, size_t size)
+{
+    unsigned bin = hp_bin_of(size);
+    return hp_cache_fill(cache, bin)
+               ? hp_cache_pop(cache, bin, bin <= HP_SMALL_CLASSES ? bin : HP_CLASS_LARGE)
+               : NULL;
+}
 
 #endif

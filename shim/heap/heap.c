@@ -49,16 +49,14 @@ size_t hp_heap_live(void)
  * a line or two, and otherwise while samples of their class have pointers in them. Text and other
  * data is neither read nor written. */
 #define ALWAYS_ZEROED 128
-#define SAMPLE_EVERY 32
-#define SAMPLES_TO_FORGET 64
+#define SAMPLE_EVERY 64
+#define SAMPLES_TO_FORGET 32
 
 HP_RACY static bool has_pointers(const uintptr_t *words, size_t size)
 {
-    uintptr_t begin = hp_extent_begin(&hp_marks_extent),
-              length = hp_load(&hp_marks_extent.end) - begin;
     /* The first word has been a link. */
     for (size_t i = 1; i < size / sizeof *words; i++)
-        if (hp_address(words[i]) - begin < length && hp_marks_near_heap(hp_address(words[i])))
+        if (hp_marks_may_hold(words[i]) && hp_marks_near_heap(hp_address(words[i])))
             return true;
     return false;
 }
@@ -73,27 +71,37 @@ static size_t used_part(const char *block, size_t size)
     return hp_min(end, size);
 }
 
-HP_NOINLINE static void sample(struct hp_scrubbing *scrubbing, void *block, size_t size)
+/* By bin: how many samples in a row have had no pointer. Any thread writes it. */
+static _Atomic uint8_t clean_samples[HP_CLASSES + 1];
+
+HP_NOINLINE static void sample(unsigned bin, void *block, size_t size)
 {
-    if (has_pointers(block, hp_min(used_part(block, size), HP_PAGE)))
-        scrubbing->clean = 0;
-    else if (scrubbing->clean < SAMPLES_TO_FORGET)
-        scrubbing->clean++;
+    uint8_t before = hp_load(&clean_samples[bin]);
+    uint8_t clean = has_pointers(block, hp_min(used_part(block, size), HP_PAGE))
+                        ? 0
+                        : (uint8_t)hp_min(before + 1U, SAMPLES_TO_FORGET);
+    if (clean != before)
+        hp_store(&clean_samples[bin], clean);
 }
 
 HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_t size)
 {
-    struct hp_scrubbing *scrubbing = &me->scrubbing[bin];
     if (size <= ALWAYS_ZEROED) {
-        for (size_t at = HP_GRANULE; at < size; at += HP_GRANULE) {
-            memset(block + at, 0, HP_GRANULE);
-            __asm__ volatile("" : "+r"(at)); /* keeps the loop from becoming a call */
+        /* Two stores that overlap take no branch on the size. */
+        if (size > 80) {
+            memset(block, 0, 64);
+            memset(block + size - 64, 0, 64);
+        } else if (size > 32) {
+            memset(block + 16, 0, 32);
+            memset(block + size - 32, 0, 32);
+        } else {
+            memset(block + size - 16, 0, 16);
         }
         return;
     }
-    if (scrubbing->count++ % SAMPLE_EVERY == 0)
-        sample(scrubbing, block, size);
-    if (scrubbing->clean < SAMPLES_TO_FORGET)
+    if (me->releases[bin]++ % SAMPLE_EVERY == 0)
+        sample(bin, block, size);
+    if (hp_load(&clean_samples[bin]) < SAMPLES_TO_FORGET)
         memset(block, 0, size <= HP_SMALL_MAX ? size : used_part(block, size));
 }
 
@@ -158,7 +166,7 @@ HP_NOINLINE static bool release_slowly(struct release *release, const struct hp_
     ((struct hp_spare *)entry.block)->next = magazine->first;
     magazine->first = entry.block;
     release->space -= size;
-    if ((++magazine->count + 1) * size > HP_MAGAZINE_BYTES)
+    if (++magazine->count == hp_magazine_length(bin))
         close_magazine(release, bin);
     return true;
 }
@@ -170,30 +178,35 @@ HP_NOINLINE static bool release_slowly(struct release *release, const struct hp_
  * which does no harm, since the block has passed; but that trace goes on to read the block, so a
  * magazine goes back to mimalloc only while hp_marks_readers is 0. */
 HP_INLINE size_t cache_run(struct release *release, const struct hp_list *list,
-                           const struct hp_entry *entries, size_t count, unsigned size_class,
+                           const struct hp_entry *entries, size_t left, unsigned size_class,
                            size_t size)
 {
     struct magazine *magazine = &release->filling[size_class];
     struct hp_spare *first = magazine->first;
-    bool any_hazard = list->hazards.count, scrubbing = hp_tracing();
-    size_t taken = 0, bytes = magazine->count * size;
-    for (; taken < count && bytes + size <= HP_MAGAZINE_BYTES; taken++, bytes += size) {
-        struct hp_spare *block = entries[taken].block;
-        hp_mark *mark = hp_mark_at(block);
-        if (size > HP_GRANULE && taken + AHEAD < count)
-            prefetch(entries[taken + AHEAD]);
-        if (hp_unlikely(hp_load(mark) != HP_FREED + size_class) ||
-            (hp_unlikely(any_hazard) && hp_set_has(&list->hazards, (uintptr_t)block)))
+    size_t length = hp_magazine_length(size_class), taken = 0;
+    size_t count = hp_min(left, length - magazine->count);
+    /* A run lies in one region, so a mark is one shift away from its block. */
+    uintptr_t region = (uintptr_t)entries->block >> HP_REGION_SHIFT;
+    uintptr_t marks =
+        (uintptr_t)hp_mark_at(entries->block) - (uintptr_t)entries->block / HP_GRANULE;
+    bool any_hazard = list->hazards.count, scrubbing = hp_tracing() && size > HP_GRANULE;
+    for (; taken < count; taken++) {
+        uintptr_t block = (uintptr_t)entries[taken].block;
+        hp_mark *mark = (hp_mark *)(marks + block / HP_GRANULE);
+        if (block >> HP_REGION_SHIFT != region || hp_load(mark) != HP_FREED + size_class ||
+            (hp_unlikely(any_hazard) && hp_set_has(&list->hazards, block)))
             break;
+        if (size > 2 * HP_GRANULE && taken + AHEAD < left)
+            prefetch(entries[taken + AHEAD]);
         hp_store(mark, HP_RELEASED);
         if (scrubbing)
             scrub(release->me, size_class, (char *)block, size);
-        *block = (struct hp_spare){first, 0};
-        first = block;
+        *(struct hp_spare *)block = (struct hp_spare){first, 0};
+        first = (struct hp_spare *)block;
     }
     *magazine = (struct magazine){first, magazine->count + taken};
     release->space = hp_less(release->space, taken * size);
-    if (bytes + size > HP_MAGAZINE_BYTES)
+    if (magazine->count == length)
         close_magazine(release, size_class);
     return taken;
 }
@@ -208,11 +221,11 @@ static size_t sweep(struct hp_list *list, struct hp_entry *entries, size_t count
         size_t size = entries[i].data, taken = 0;
         if (size <= HP_SMALL_MAX && size <= release.space && !hp_options.poison) {
             unsigned size_class = hp_class_of(size);
-            /* The smallest class is the commonest, and gets a loop of its own. */
-            taken = size_class == 1
-                        ? cache_run(&release, list, entries + i, count - i, 1, HP_GRANULE)
-                        : cache_run(&release, list, entries + i, count - i, size_class,
-                                    hp_class_size[size_class]);
+            /* The smallest classes are the commonest, and get loops of their own. */
+#define RUN(size_class, size) cache_run(&release, list, entries + i, count - i, size_class, size)
+            taken = size_class == 1   ? RUN(1, 16)
+                    : size_class == 2 ? RUN(2, 32)
+                                      : RUN(size_class, hp_class_size[size_class]);
         }
         if (!taken && i + AHEAD < count)
             prefetch(entries[i + AHEAD]);

@@ -9,12 +9,10 @@ struct hp_heap_thread {
     struct hp_thread core;
     /* The thread alone. */
     struct hp_cache cache;
-    struct hp_scrubbing {
-        uint8_t count, clean; /* releases; samples in a row that had no pointer */
-    } scrubbing[HP_CLASSES + 1];
-    unsigned backoff; /* allocations that skip mimalloc, after it has failed */
-    size_t fresh;     /* bytes from its mimalloc heap */
-    bool leaving;     /* its mimalloc heap is gone, and a new one would leak */
+    uint8_t releases[HP_CLASSES + 1]; /* for taking samples; they wrap */
+    unsigned backoff;                 /* allocations that skip mimalloc, after it has failed */
+    size_t fresh;                     /* bytes from its mimalloc heap */
+    bool leaving;                     /* its mimalloc heap is gone, and a new one would leak */
     /* Written by the thread, read before a fork. */
     atomic_bool in_allocator;
     struct hp_list list;

@@ -14,9 +14,6 @@
 #define LEVEL_SHIFT(level) (10 + 6 * (level))
 #define ENTRIES(level) (HP_REGION_BYTES >> LEVEL_SHIFT(level))
 
-typedef uint64_t __attribute__((may_alias)) eight_marks;
-#define EACH_MARK UINT64_C(0x0101010101010101)
-
 /* Follows a region's marks. */
 struct index {
     hp_mark overhang[16]; /* for the size of a block that starts at the very end */
@@ -31,6 +28,7 @@ static struct index *_Atomic heap_regions;
 struct hp_side_table hp_marks;
 struct hp_extent hp_marks_extent;
 _Atomic unsigned hp_marks_readers;
+_Atomic uint64_t hp_marks_zones[1024];
 
 /* The threads that are marking new blocks, and TRIMMING while a page of marks may be dropped. */
 static _Atomic unsigned writers;
@@ -87,6 +85,7 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
         if (!region)
             return false;
         hp_extent_widen(&hp_marks_extent, hp_max(at, 4096), at + HP_REGION_BYTES);
+        atomic_fetch_or(&hp_marks_zones[at >> 38], UINT64_C(1) << (at >> 32) % 64);
         if (heap)
             note_heap(index_of(region), at);
     }
@@ -165,21 +164,15 @@ void hp_marks_trim(void)
     hp_os_sigmask(SIG_SETMASK, mask);
 }
 
-HP_RACY void hp_marks_visit_freed(void (*visit)(uintptr_t start, size_t size))
+void hp_marks_visit_pages(void (*visit)(uintptr_t address, const hp_mark *marks))
 {
     static unsigned char touched[REGION_PAGES];
     for (struct index *index = hp_acquire(&heap_regions); index; index = index->next) {
         hp_mark *region = (hp_mark *)index - HP_REGION_MARKS;
         find_touched(region, REGION_PAGES, touched);
         for (size_t page = 0; page < REGION_PAGES; page++)
-            for (size_t at = page * HP_PAGE; touched[page] & 1 && at < (page + 1) * HP_PAGE;
-                 at += 8)
-                for (uint64_t freed = *(eight_marks *)(void *)(region + at) & EACH_MARK * HP_FREED;
-                     freed; freed &= freed - 1) {
-                    size_t i = at + (size_t)__builtin_ctzl(freed) / 8;
-                    visit(index->base + i * HP_GRANULE,
-                          hp_marks_size(region + i, hp_load(region + i)));
-                }
+            if (touched[page] & 1)
+                visit(index->base + page * HP_PAGE * HP_GRANULE, region + page * HP_PAGE);
     }
 }
 
@@ -194,9 +187,9 @@ size_t hp_marks_add_small(void *const *blocks, size_t count)
 }
 
 /* The first aligned word after a mark has six bits of a number in each byte, and so no state. */
-static eight_marks *number_word(const hp_mark *mark)
+static hp_eight_marks *number_word(const hp_mark *mark)
 {
-    return (eight_marks *)hp_round_up((uintptr_t)mark + 1, 8);
+    return (hp_eight_marks *)hp_round_up((uintptr_t)mark + 1, 8);
 }
 
 static size_t number_after(const hp_mark *mark)
@@ -267,17 +260,17 @@ static inline bool block_holds(uintptr_t start, uintptr_t address, struct hp_blo
 static uintptr_t nearest_start(uintptr_t address)
 {
     const size_t span = 8 * HP_GRANULE;
-    uint64_t wanted = EACH_MARK * HP_STATE >> 8 * (7 - address % span / HP_GRANULE);
+    uint64_t wanted = HP_EACH_MARK * HP_STATE >> 8 * (7 - address % span / HP_GRANULE);
     for (uintptr_t at = address - address % span; at + span + HP_SMALL_MAX > address; at -= span) {
         hp_mark *region = hp_side_table_region(&hp_marks, at);
         if (!region || !at)
             break;
         uint64_t starts =
-            wanted & __atomic_load_n((eight_marks *)(void *)(region + hp_side_table_index(at)),
+            wanted & __atomic_load_n((hp_eight_marks *)(void *)(region + hp_side_table_index(at)),
                                      __ATOMIC_RELAXED);
         if (starts)
             return at + (size_t)(63 - __builtin_clzl(starts)) / 8 * HP_GRANULE;
-        wanted = EACH_MARK * HP_STATE;
+        wanted = HP_EACH_MARK * HP_STATE;
     }
     return 0;
 }
@@ -320,9 +313,9 @@ size_t hp_marks_heap_pages(uintptr_t page, size_t size)
     struct hp_block block;
     if (!hp_marks_near_heap(page))
         return 0;
-    const eight_marks *marks = (const eight_marks *)(void *)hp_mark_at((void *)page);
+    const hp_eight_marks *marks = (const hp_eight_marks *)(void *)hp_mark_at((void *)page);
     for (size_t i = 0; i < HP_PAGE / HP_GRANULE / 8; i++)
-        if (marks[i] & EACH_MARK * HP_STATE)
+        if (marks[i] & HP_EACH_MARK * HP_STATE)
             return HP_PAGE;
     return hp_marks_find(page, &block)
                ? hp_min(size, hp_round_up(block.start + block.size - page, HP_PAGE))

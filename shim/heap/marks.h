@@ -30,6 +30,9 @@ enum {
     HP_RELEASED = 0x3f, /* a block starts here that is in a cache, or on its way to one */
 };
 
+typedef uint64_t __attribute__((may_alias)) hp_eight_marks;
+#define HP_EACH_MARK UINT64_C(0x0101010101010101)
+
 #define HP_SMALL_MAX ((size_t)1024)
 /* A block with no size class needs this many marks. */
 #define HP_LARGE_MIN (16 * HP_GRANULE)
@@ -44,6 +47,17 @@ extern HP_HIDDEN struct hp_extent hp_marks_extent;
 /* The traces that are under way. One may go on reading a block whose pin it has lost; see heap.c.
  */
 extern HP_HIDDEN _Atomic unsigned hp_marks_readers;
+
+/* A bit for each 4 GiB of the address space in which there have been marks. Text and random data
+ * mostly lie within the extent, and this rules them out without a miss in the cache. */
+extern HP_HIDDEN _Atomic uint64_t hp_marks_zones[1024];
+
+/* For any word, tagged or not. */
+static inline bool hp_marks_may_hold(uintptr_t word)
+{
+    uint16_t zone = (uint16_t)(word >> 32);
+    return hp_load(&hp_marks_zones[zone / 64]) >> zone % 64 & 1;
+}
 
 static inline unsigned hp_class_of(size_t size)
 {
@@ -88,8 +102,8 @@ void hp_marks_after_fork(void);
 /* How many bytes from `page` on, up to `size`, are pages that each hold a part of some block. */
 size_t hp_marks_heap_pages(uintptr_t page, size_t size);
 
-/* Visits each freed block of the heap. No thread may be freeing or releasing. */
-void hp_marks_visit_freed(void (*visit)(uintptr_t start, size_t size));
+/* Visits each HP_PAGE of marks that may describe a block. Only for the collector of a pause. */
+void hp_marks_visit_pages(void (*visit)(uintptr_t address, const hp_mark *marks));
 
 /* Marks small blocks that are new to the heap as released, and returns how many it had memory for.
  */

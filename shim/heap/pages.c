@@ -8,7 +8,10 @@
 #define EXTENTS 1024
 /* The gap behind a block that grows, as a multiple of its size. It is not reserved: the kernel
  * fills a gap from the top, so the start of it stays free for long. */
-#define GAP_FACTOR 64
+#define GAP_FACTOR 16
+/* A move holds the old block beside the new, so a large one must never need another. */
+#define VAST_FROM (2 * HP_MIB)
+#define VAST_GAP (32768 * HP_MIB)
 /* From here on, zeros always come from the kernel. */
 #define LARGEST_MEMSET (32 * HP_MIB)
 
@@ -105,7 +108,9 @@ void *hp_pages_alloc(size_t size, bool zero, bool growing)
     if (pages && zero)
         fill_with_zeros(pages, size);
     if (!pages && growing)
-        pages = hp_os_map_block(hp_os_find_gap(GAP_FACTOR * size), size);
+        pages = hp_os_map_block(
+            hp_os_find_gap(size < VAST_FROM ? GAP_FACTOR * size : hp_max(VAST_GAP, 4 * size)),
+            size);
     return pages ? pages : hp_os_map_block(0, size);
 }
 

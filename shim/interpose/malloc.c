@@ -3,6 +3,7 @@
 #include <malloc.h>
 #include <stdlib.h>
 
+#include "diagnose/sample.h"
 #include "diagnose/selectors.h"
 #include "heap/backing.h"
 #include "heap/block.h"
@@ -13,6 +14,7 @@
 #include "start.h"
 #include "trace/backpressure.h"
 #include "trace/grace.h"
+#include "trace/trace_thread.h"
 #include "trace/trim.h"
 
 #define CALLER __builtin_return_address(0)
@@ -34,7 +36,15 @@ static void *from_next(size_t size, size_t alignment, bool zero, const struct hp
 HP_NOINLINE static void *allocate(size_t size, size_t alignment, bool zero,
                                   const struct hp_allocator *next, const void *caller)
 {
+    struct hp_heap_thread *me = hp_heap_of(hp_self);
     hp_malloc_was_called = true;
+    if (me && size <= HP_MEDIUM_MAX && alignment == HP_GRANULE && hp_options.whole_heap &&
+        !hp_sampling()) {
+        void *cached = hp_cache_alloc(&me->cache, size);
+        hp_trace_of(hp_self)->idle_work = true;
+        if (hp_likely(cached))
+            return zero ? memset(cached, 0, size) : cached;
+    }
     if (is_selected(size, caller))
         return hp_allocate(size, alignment, zero ? HP_ZEROED : 0, NULL);
     void *block = from_next(size, alignment, zero, next);
@@ -74,7 +84,7 @@ HP_INLINE void *do_calloc(size_t size, const struct hp_allocator *next, const vo
                             : allocate(size, HP_GRANULE, true, next, caller);
 }
 
-HP_NOINLINE static void free_slowly(void *pointer, const struct hp_allocator *next)
+HP_NOINLINE static void free_checked(void *pointer, const struct hp_allocator *next)
 {
     struct hp_block block;
     if (pointer && hp_block_check(pointer, "free", &block))
@@ -83,13 +93,32 @@ HP_NOINLINE static void free_slowly(void *pointer, const struct hp_allocator *ne
         next->free(pointer);
 }
 
+#define NEVER_SET                                                                                  \
+    ~(((uintptr_t)1 << HP_ADDRESS_BITS) - HP_GRANULE) /* in the address of a block                 \
+                                                       */
+
+HP_NOINLINE static void free_slowly(void *block, hp_mark *mark, const struct hp_allocator *next)
+{
+    uint8_t seen = hp_load(mark);
+    if (!hp_self || (uintptr_t)block & NEVER_SET ||
+        (seen != (HP_LIVE | HP_CLASS_LARGE) && seen != (HP_LIVE | HP_CLASS_MAPPED)) ||
+        hp_sampling()) {
+        free_checked(block, next);
+        return;
+    }
+    struct hp_list *list = &hp_heap_of(hp_self)->list;
+    size_t size = hp_marks_large_size(mark, seen);
+    hp_store(mark, (uint8_t)(seen - HP_LIVE + HP_FREED));
+    if (hp_list_append_large(list, block, size))
+        hp_backpressure_poll(list);
+}
+
 /* Whether `mark`, in the region of `block`, says that a plain small block starts there. */
 HP_INLINE unsigned plain_class(const void *block, const hp_mark *mark)
 {
-    const uintptr_t never_set = ~(((uintptr_t)1 << HP_ADDRESS_BITS) - HP_GRANULE);
     unsigned size_class = (unsigned)hp_load(mark) - HP_LIVE;
     bool plain =
-        hp_likely(size_class - 1 < HP_SMALL_CLASSES) && hp_likely(!((uintptr_t)block & never_set));
+        hp_likely(size_class - 1 < HP_SMALL_CLASSES) && hp_likely(!((uintptr_t)block & NEVER_SET));
     return plain ? size_class : 0;
 }
 
@@ -113,7 +142,7 @@ HP_INLINE void do_free(void *block, const struct hp_allocator *next)
     unsigned size_class = plain_class(block, mark);
     struct hp_heap_thread *me = hp_heap_of(hp_self);
     if (hp_unlikely(!size_class) || hp_unlikely(!me)) {
-        free_slowly(block, next);
+        free_slowly(block, mark, next);
         return;
     }
     size_t size = hp_class_size[size_class];

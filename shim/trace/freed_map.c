@@ -3,6 +3,7 @@
 
 #include "heap/pool.h"
 
+#define WORD_BYTES (64 * HP_GRANULE) /* of the heap, for one word of bits */
 #define PAGE_WORDS (HP_PAGE / sizeof(uint64_t))
 
 struct region {
@@ -28,17 +29,51 @@ static struct region *region_of(uintptr_t address)
     return region;
 }
 
-static void add(uintptr_t start, size_t size)
+static void add_word(uintptr_t address, uint64_t bits)
 {
-    uintptr_t end = start + size - size % HP_GRANULE;
-    lowest = hp_min(lowest, start);
-    highest = hp_max(highest, end);
-    for (struct region *region; start < end && (region = region_of(start));) {
-        size_t index = hp_side_table_index(start),
-               count = hp_min(64 - index % 64, (end - start) / HP_GRANULE);
-        region->bits[index / 64] |= UINT64_MAX >> (64 - count) << index % 64;
-        region->written[index / 64 / PAGE_WORDS] = true;
-        start += count * HP_GRANULE;
+    struct region *region = region_of(address);
+    size_t word = hp_side_table_index(address) / 64;
+    if (!region)
+        return;
+    region->bits[word] |= bits;
+    region->written[word / PAGE_WORDS] = true;
+    lowest = hp_min(lowest, address - address % WORD_BYTES);
+    highest = hp_max(highest, address - address % WORD_BYTES + WORD_BYTES);
+}
+
+static void add_range(uintptr_t start, size_t size)
+{
+    for (size_t left = size / HP_GRANULE, count; left; left -= count, start += count * HP_GRANULE) {
+        size_t bit = hp_side_table_index(start) % 64;
+        count = hp_min(64 - bit, left);
+        add_word(start, UINT64_MAX >> (64 - count) << bit);
+    }
+}
+
+/* A small block that ends within its word of bits takes the short way. */
+HP_RACY static void add_page(uintptr_t address, const hp_mark *marks)
+{
+    for (size_t first = 0; first < HP_PAGE; first += 64) {
+        const hp_eight_marks *eights = (const hp_eight_marks *)(const void *)(marks + first);
+        uint64_t starts = 0, bits = 0;
+        for (size_t i = 0; i < 8; i++)
+            bits |= eights[i];
+        if (!(bits & HP_EACH_MARK * HP_FREED))
+            continue;
+        /* The product gathers the top bit of each byte. */
+        for (size_t i = 0; i < 8; i++)
+            starts |= (eights[i] >> 7 & HP_EACH_MARK) * UINT64_C(0x0102040810204080) >> 56 << 8 * i;
+        bits = starts;
+        /* A block that is followed at once by another needs no more than its first bit. */
+        for (uint64_t rest = starts & ~(starts >> 1); rest; rest &= rest - 1) {
+            size_t i = (size_t)__builtin_ctzl(rest),
+                   size = hp_marks_size(marks + first + i, hp_load(marks + first + i));
+            if (i + size / HP_GRANULE <= 64)
+                bits |= UINT64_MAX >> (64 - size / HP_GRANULE) << i;
+            else
+                add_range(address + (first + i) * HP_GRANULE, size);
+        }
+        add_word(address + first * HP_GRANULE, bits);
     }
 }
 
@@ -55,7 +90,7 @@ bool hp_freed_map_build(void)
     lowest = hp_extent_begin(&hp_pools_extent);
     highest = hp_load(&hp_pools_extent.end);
     failed = false;
-    hp_marks_visit_freed(add);
+    hp_marks_visit_pages(add_page);
     hp_freed_map.extent = (struct hp_extent){0};
     hp_extent_widen(&hp_freed_map.extent, lowest, highest);
     return !failed;

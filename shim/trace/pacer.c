@@ -10,7 +10,7 @@
 #include "options/options.h"
 
 /* K for a process with no heap. */
-#define LEAST_SCALE (64 * HP_MIB)
+#define LEAST_SCALE (24 * HP_MIB)
 /* A structure that was whole at one time is no larger than the live heap has been. */
 #define CHAIN_FLOOR (3 * HP_MIB)
 
@@ -70,7 +70,7 @@ size_t hp_pacer_passed(uint64_t freed)
     size_t scale = (LEAST_SCALE + hp_heap_live() + 2 * read) / HP_KIB;
     /* What the process frees in the time that a grace period costs. */
     size_t paid = (total - pacer.freed_then) / HP_KIB * pacer.cost / elapsed;
-    size_t budget = hp_max(square_root(hp_min(paid, scale / 16) * scale) * HP_KIB, HP_LEAST_BUDGET);
+    size_t budget = hp_max(square_root(hp_min(paid, scale / 9) * scale) * HP_KIB, HP_LEAST_BUDGET);
     /* Check mode has pages for few blocks, and so lets few wait. */
     if (hp_options.mode == HP_MODE_CHECK)
         budget = hp_min(budget, 8 * HP_MIB + read / 8);

@@ -15,6 +15,7 @@
  * again until it has taken its signal. */
 #include "pause.h"
 
+#include "freed_map.h"
 #include "options/options.h"
 #include "pacer.h"
 #include "process/handshake.h"
@@ -150,10 +151,14 @@ static void collect(const struct hp_safepoint *at, uint64_t start)
          traced_round++)
         trace_threads(at);
     struct hp_trace *trace = shared_trace = hp_trace_begin(last, HP_TRACE_FREED);
+    /* No budget makes up for the time that goes with the number of freed blocks. */
+    uint64_t before_map = hp_os_now();
+    complete &= hp_freed_map_build();
+    start += hp_os_now() - before_map;
     if (trace) {
         trace_threads(at);
         trace->ignored = at->ignored;
-        complete &= hp_sweep_memory(trace, at->sp);
+        complete = complete && hp_sweep_memory(trace, at->sp);
         hp_grace_end_trace(trace);
     }
     if (!trace || !complete) {

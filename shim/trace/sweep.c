@@ -91,7 +91,7 @@ HP_RACY static void scan_pages(const uintptr_t *words, uintptr_t source, size_t 
             continue;
         for (size_t i = group; i < group + HP_FILTER_WORDS; i++) {
             uintptr_t address = hp_address(words[i]);
-            if (address - filter.begin < filter.length &&
+            if (hp_marks_may_hold(address) && address - filter.begin < filter.length &&
                 (hp_is_in_freed(address) || (pools && is_freed_in_a_pool(address))) &&
                 !hp_is_in_freed(source + i * sizeof *words))
                 hit(source + i * sizeof *words, address);
@@ -188,7 +188,7 @@ bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp)
     if (!sweep.copy &&
         (sweep.copy = hp_os_map(HP_PIECE_BYTES + (HP_OWN_MAPPINGS + 1) * sizeof *sweep.own)))
         sweep.own = (struct hp_bounds *)(sweep.copy + HP_PIECE_BYTES / sizeof *sweep.copy);
-    if (!sweep.copy || !hp_freed_map_build() || !hp_os_mappings_open(&sweep.mappings))
+    if (!sweep.copy || !hp_os_mappings_open(&sweep.mappings))
         return false;
     list_own_mappings();
     memset(hp_holdings, 0, sizeof hp_holdings);

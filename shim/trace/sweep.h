@@ -12,7 +12,8 @@ struct hp_holding {
 };
 extern HP_HIDDEN struct hp_holding hp_holdings[8];
 
-/* The collector's frames lie below `sp`. False if some memory could not be read. */
+/* The map of freed blocks has been built. The collector's frames lie below `sp`. False if some
+ * memory could not be read. */
 bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp);
 
 #endif

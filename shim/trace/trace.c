@@ -185,7 +185,7 @@ HP_RACY HP_INLINE void scan_words(struct hp_trace *trace, struct hp_filter filte
         uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
         /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block
          * may have a pool inside, though. */
-        if (address - filter.begin >= filter.length ||
+        if (!hp_marks_may_hold(address) ||
             (address - block.start < block.size && !hp_pools_may_hold(address)))
             continue;
         if (find(address, &block))
@@ -342,6 +342,16 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
     trace->cut = false;
 }
 
+HP_RACY static bool is_leaf(struct hp_trace *trace, struct hp_found found)
+{
+    const uintptr_t *words = (const uintptr_t *)found.start;
+    bool any = !found.size;
+    for (size_t i = 0; i < found.size / sizeof *words; i++)
+        any |= hp_marks_may_hold(words[i]);
+    trace->bytes_read += found.size;
+    return !any;
+}
+
 static void follow_heads(struct hp_trace *trace)
 {
     uint32_t depth = trace->depth;
@@ -350,7 +360,8 @@ static void follow_heads(struct hp_trace *trace)
     trace->queue = &trace->chain;
     for (size_t i = 0; i < trace->heads.count; i++) {
         trace->summary = NULL;
-        follow_chain(trace, trace->heads.items[i]);
+        if (!is_leaf(trace, trace->heads.items[i]))
+            follow_chain(trace, trace->heads.items[i]);
     }
     trace->heads.count = 0;
     trace->queue = &trace->live;

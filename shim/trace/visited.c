@@ -25,10 +25,11 @@ void hp_visited_clear(struct hp_visited *set)
     set->era = ONE_ERA;
 }
 
+/* Neighbours stay neighbours, since blocks are often met in the order of their addresses. */
 static struct hp_visited_entry *probe(struct hp_visited_entry *entries, size_t capacity,
                                       uint64_t key)
 {
-    for (size_t i = hp_hash(key % ONE_ERA);; i++) {
+    for (size_t i = hp_hash(key % ONE_ERA / 16) + key % 16;; i += 17) {
         struct hp_visited_entry *entry = &entries[i & (capacity - 1)];
         if (entry->key == key || (entry->key ^ key) >= ONE_ERA)
             return entry;
