@@ -51,6 +51,8 @@ void hp_backing_leave(struct hp_heap_thread *me)
 void hp_backing_before_fork(void)
 {
     unsigned steps = 0;
+    if (hp_self)
+        hp_heap_of(hp_self)->forking = true;
     atomic_fetch_add(&forking, 1);
     HP_FOR_EACH_THREAD (thread)
         while (thread != hp_self && atomic_load(&hp_heap_of(thread)->in_allocator) &&
@@ -60,6 +62,8 @@ void hp_backing_before_fork(void)
 
 void hp_backing_after_fork(bool child)
 {
+    if (hp_self)
+        hp_heap_of(hp_self)->forking = false;
     if (child) {
         hp_marks_after_fork();
         hp_pages_after_fork();
@@ -127,6 +131,16 @@ static void count_growth(struct hp_heap_thread *me, size_t size)
     }
 }
 
+/* glibc's malloc waits for a fork too. The thread that forks may allocate in its handlers. */
+static bool enter_after_forks(struct hp_heap_thread *me)
+{
+    enum { PATIENCE = 300 }; /* about 50 ms */
+    for (unsigned steps = 0; !hp_backing_enter(me); hp_os_pause(steps++))
+        if (hp_load(&me->in_allocator) || me->forking || steps == PATIENCE)
+            return false;
+    return true;
+}
+
 /* Returns the number of blocks, all with the mark HP_RELEASED. */
 static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t count, size_t size,
                             size_t alignment)
@@ -136,8 +150,10 @@ static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t cou
         me->backoff--;
         return 0;
     }
-    if (me->leaving || !hp_backing_enter(me))
+    if (!enter_after_forks(me)) {
+        me->backoff = hp_load(&me->in_allocator) || me->forking ? 0 : BACKOFF;
         return 0;
+    }
     size_t taken = hp_mimalloc_alloc(blocks, count, size, alignment), marked = 0;
     if (size <= HP_SMALL_MAX && alignment <= HP_GRANULE)
         marked = hp_marks_add_small(blocks, taken);
@@ -148,6 +164,8 @@ static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t cou
         hp_mimalloc_free(blocks[--taken]);
     me->backoff = marked ? 0 : BACKOFF;
     me->fresh += marked * size;
+    if (me->leaving)
+        hp_mimalloc_thread_done();
     hp_backing_leave(me);
     count_growth(me, marked * size);
     return marked;
@@ -325,12 +343,8 @@ void hp_backing_thread_exit(struct hp_heap_thread *me)
     if (me->leaving)
         return;
     me->leaving = true;
-    for (unsigned steps = 0; steps < 500 && !hp_load(&me->in_allocator); steps++) {
-        if (hp_backing_enter(me)) {
-            hp_mimalloc_thread_done();
-            hp_backing_leave(me);
-            return;
-        }
-        hp_os_pause(steps);
+    if (enter_after_forks(me)) {
+        hp_mimalloc_thread_done();
+        hp_backing_leave(me);
     }
 }

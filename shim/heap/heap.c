@@ -154,6 +154,9 @@ HP_NOINLINE static bool release_slowly(struct release *release, const struct hp_
         return false;
     if (observe_release)
         observe_release(&(struct hp_block){(uintptr_t)entry.block, size, mark, seen, NULL});
+    /* The program may have left a guard page in it, as it can where free() unmaps. */
+    if (size_class == HP_CLASS_MAPPED && (size >= HP_MIB || hp_pausing()))
+        hp_os_protect((uintptr_t)entry.block, size, true);
     if (hp_options.poison)
         memset(entry.block, HP_POISON_BYTE, size);
     else if (hp_tracing() && size_class != HP_CLASS_BORROWED && size_class != HP_CLASS_MAPPED)
@@ -264,7 +267,7 @@ void hp_heap_thread_claimed(struct hp_heap_thread *thread)
         hp_cache_init(&thread->cache);
         hp_list_init(&thread->list, &hp_heap_domain, &thread->core);
     }
-    thread->leaving = false;
+    thread->leaving = thread->forking = false;
     thread->fresh = thread->backoff = 0;
     hp_store(&thread->in_allocator, false);
 }

@@ -12,7 +12,8 @@ struct hp_heap_thread {
     uint8_t releases[HP_CLASSES + 1]; /* for taking samples; they wrap */
     unsigned backoff;                 /* allocations that skip mimalloc, after it has failed */
     size_t fresh;                     /* bytes from its mimalloc heap */
-    bool leaving;                     /* its mimalloc heap is gone, and a new one would leak */
+    bool forking;
+    bool leaving; /* its mimalloc heap is gone, and a new one must end at once */
     /* Written by the thread, read before a fork. */
     atomic_bool in_allocator;
     struct hp_list list;

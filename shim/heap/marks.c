@@ -134,12 +134,10 @@ static void find_touched(const hp_mark *marks, size_t pages, unsigned char *touc
 
 static void trim_group(hp_mark *region, size_t first)
 {
-    unsigned char touched[GROUP_PAGES];
     unsigned none = 0;
-    find_touched(region + first * HP_PAGE, GROUP_PAGES, touched);
-    if (!memchr(touched, 1, GROUP_PAGES) ||
-        !atomic_compare_exchange_strong(&writers, &none, TRIMMING))
+    if (!atomic_compare_exchange_strong(&writers, &none, TRIMMING))
         return;
+
     size_t unused = first;
     for (size_t page = first; page <= first + GROUP_PAGES; page++) {
         if (page < first + GROUP_PAGES && !is_used(region, page))
@@ -155,13 +153,22 @@ static void trim_group(hp_mark *region, size_t first)
 
 void hp_marks_trim(void)
 {
-    /* Nothing that allocates may run in this thread while it keeps the writers out. */
-    uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+    unsigned char touched[REGION_PAGES / 4];
     for (struct index *index = hp_acquire(&heap_regions); index && hp_os_page_size() == HP_PAGE;
-         index = index->next)
-        for (size_t first = REGION_PAGES; first; first -= GROUP_PAGES)
-            trim_group((hp_mark *)index - HP_REGION_MARKS, first - GROUP_PAGES);
-    hp_os_sigmask(SIG_SETMASK, mask);
+         index = index->next) {
+        hp_mark *region = (hp_mark *)index - HP_REGION_MARKS;
+        for (size_t end = REGION_PAGES; end; end -= GROUP_PAGES) {
+            size_t first = end - GROUP_PAGES, within = first % sizeof touched;
+            if (end % sizeof touched == 0)
+                find_touched(region + (first - within) * HP_PAGE, sizeof touched, touched);
+            if (!memchr(touched + within, 1, GROUP_PAGES))
+                continue;
+            /* Nothing that allocates may run in this thread while it keeps the writers out. */
+            uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);
+            trim_group(region, first);
+            hp_os_sigmask(SIG_SETMASK, mask);
+        }
+    }
 }
 
 void hp_marks_visit_pages(void (*visit)(uintptr_t address, const hp_mark *marks))

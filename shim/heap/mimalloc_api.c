@@ -133,3 +133,16 @@ void hp_mimalloc_thread_done(void)
 {
     mi_thread_done();
 }
+
+static atomic_bool opened; /* by the program */
+
+void hp_mimalloc_note_dlopen(const char *path)
+{
+    if (path && strstr(path, "mimalloc"))
+        atomic_store(&opened, true);
+}
+
+bool hp_mimalloc_is_private(void)
+{
+    return !shared && !atomic_load(&opened) && !hp_modules_may_need("mimalloc");
+}

@@ -22,4 +22,9 @@ void hp_mimalloc_collect(void);
 /* Leaves the calling thread's heap to the other threads. */
 void hp_mimalloc_thread_done(void);
 
+/* The program is about to dlopen `path`. */
+void hp_mimalloc_note_dlopen(const char *path);
+/* In a pause: whether nothing but the shim can have blocks of mimalloc's. */
+bool hp_mimalloc_is_private(void);
+
 #endif

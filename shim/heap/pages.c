@@ -6,12 +6,10 @@
 #include "sys/os.h"
 
 #define EXTENTS 1024
-/* The gap behind a block that grows, as a multiple of its size. It is not reserved: the kernel
- * fills a gap from the top, so the start of it stays free for long. */
-#define GAP_FACTOR 16
-/* A move holds the old block beside the new, so a large one must never need another. */
-#define VAST_FROM (2 * HP_MIB)
-#define VAST_GAP (32768 * HP_MIB)
+/* A move holds the old block beside the new, so a large block that grows gets a gap behind it and
+ * never needs another. The gap is not reserved: the kernel fills it from the top. */
+#define GAP (32768 * HP_MIB)
+#define GAP_FROM (8 * HP_MIB)
 /* From here on, zeros always come from the kernel. */
 #define LARGEST_MEMSET (32 * HP_MIB)
 
@@ -107,10 +105,8 @@ void *hp_pages_alloc(size_t size, bool zero, bool growing)
     }
     if (pages && zero)
         fill_with_zeros(pages, size);
-    if (!pages && growing)
-        pages = hp_os_map_block(
-            hp_os_find_gap(size < VAST_FROM ? GAP_FACTOR * size : hp_max(VAST_GAP, 4 * size)),
-            size);
+    if (!pages && growing && size >= GAP_FROM)
+        pages = hp_os_map_block(hp_os_find_gap(hp_max(GAP, 4 * size)), size);
     return pages ? pages : hp_os_map_block(0, size);
 }
 

@@ -8,6 +8,7 @@
 
 #include "diagnose/callers.h"
 #include "diagnose/selectors.h"
+#include "heap/mimalloc_api.h"
 #include "libc/elf_symbols.h"
 #include "libc/glibc.h"
 #include "libc/modules.h"
@@ -150,6 +151,7 @@ static void *refuse(void)
 void *hp_before_dlopen(const long *arguments)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
+    hp_mimalloc_note_dlopen((const char *)arguments[0]);
     if (!(arguments[1] & RTLD_DEEPBIND))
         return hp_next_of(&next_dlopen);
     pthread_once(&once, redirect);

@@ -129,3 +129,17 @@ bool hp_module_find(uintptr_t address, struct hp_mapped_module *found)
                                        object.link_map};
     return true;
 }
+
+bool hp_modules_may_need(const char *word)
+{
+    if (_r_debug.r_state != RT_CONSISTENT)
+        return true;
+    for (const struct link_map *module = program; module; module = module->l_next) {
+        const char *names =
+            module->l_ld && module->l_ld != _DYNAMIC ? hp_elf_dynamic(module, DT_STRTAB) : NULL;
+        for (const ElfW(Dyn) *entry = module->l_ld; names && entry->d_tag != DT_NULL; entry++)
+            if (entry->d_tag == DT_NEEDED && strstr(names + entry->d_un.d_val, word))
+                return true;
+    }
+    return false;
+}

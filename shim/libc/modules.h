@@ -28,4 +28,8 @@ struct hp_mapped_module {
 /* False if `address` is in no module. Lock-free, and safe in a signal handler. */
 bool hp_module_find(uintptr_t address, struct hp_mapped_module *found);
 
+/* Whether a module other than the shim may be linked with a library whose name has `word` in it.
+ * Every other thread stands still. */
+bool hp_modules_may_need(const char *word);
+
 #endif

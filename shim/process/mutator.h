@@ -40,6 +40,7 @@ struct hp_mutator {
 
     /* Written by the thread, or by a visitor while it is parked. */
     uintptr_t parked_sp;
+    _Atomic uint64_t parked_at; /* the clock just after it parked; UINT64_MAX until that is known */
     const ucontext_t *stopped_at; /* while it waits for the end of a pause */
     uintptr_t thread_pointer;
     struct hp_bounds stack;   /* the stack that it started on */

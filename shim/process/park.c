@@ -13,6 +13,7 @@
 
 #include "handshake_signal.h"
 #include "libc/next.h"
+#include "reclaim/hazards.h"
 
 bool hp_park(struct hp_mutator *mutator, uintptr_t sp)
 {
@@ -21,8 +22,12 @@ bool hp_park(struct hp_mutator *mutator, uintptr_t sp)
         if (state >= HP_PARKED)
             return false;
         mutator->parked_sp = sp;
-        if (state == HP_ACTIVE && atomic_compare_exchange_weak(&mutator->state, &state, HP_PARKED))
+        hp_store(&mutator->parked_at, UINT64_MAX);
+        if (state == HP_ACTIVE &&
+            atomic_compare_exchange_weak(&mutator->state, &state, HP_PARKED)) {
+            hp_store(&mutator->parked_at, hp_clock_read());
             return true;
+        }
         if (state == HP_SIGNALLED)
             hp_handshake_receive(mutator);
         else

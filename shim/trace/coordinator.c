@@ -10,7 +10,6 @@
 #include "process/thread_discovery.h"
 #include "round.h"
 #include "stragglers.h"
-#include "trace_thread.h"
 
 /* The coordinator's. */
 static struct {
@@ -39,28 +38,6 @@ static bool is_done(struct hp_thread *thread)
     return !hp_thread_has_begun(thread) && hp_round_visit_absent(mutator, state.round);
 }
 
-/* A sleeper's record and stack have left the caches since the last round. Fetching them one thread
- * ahead hides most of the time of a visit. */
-HP_RACY static void prefetch_after(const struct hp_thread *thread)
-{
-    enum { LINE = 64, MOST = HP_PAGE };
-    const struct hp_thread *next = thread->next;
-    if (!next)
-        return;
-    for (size_t at = 0; at < offsetof(struct hp_thread, next); at += LINE)
-        __builtin_prefetch((const char *)next + at);
-    const struct hp_mutator *mutator = hp_mutator_of(next);
-    for (size_t at = 0; at < hp_min(mutator->thread_pointer - mutator->parked_sp, MOST); at += LINE)
-        __builtin_prefetch((const char *)mutator->parked_sp + at);
-    if (!next->next)
-        return;
-    __builtin_prefetch(&next->next->next);
-    for (size_t at = 0;
-         at < sizeof(struct hp_trace_thread) - offsetof(struct hp_process_thread, mutator);
-         at += LINE)
-        __builtin_prefetch((const char *)hp_mutator_of(next->next) + at);
-}
-
 static bool collect(void)
 {
     if (!state.counted && !(state.counted = hp_discover_threads()))
@@ -70,7 +47,7 @@ static bool collect(void)
             return false;
         state.cursor = atomic_load(&hp_threads);
     }
-    while (state.cursor && (prefetch_after(state.cursor), is_done(state.cursor))) {
+    while (state.cursor && is_done(state.cursor)) {
         hp_race_point();
         state.cursor = state.cursor->next;
     }

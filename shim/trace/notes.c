@@ -2,6 +2,7 @@
 #include "notes.h"
 
 #include "sys/set.h"
+#include "sys/side_table.h"
 
 #define PROBES 8
 
@@ -43,7 +44,8 @@ bool hp_was_held(uint64_t round, uintptr_t start)
     return false;
 }
 
-/* The round above the address, and the number of readers in the address's low bits. */
+/* From the top: the round, the logarithm of the extent, the address, and the number of readers. */
+#define KEY_BITS ~(UINT64_C(63) << 48 | (HP_GRANULE - 1))
 static _Atomic uint64_t readers[1024];
 static atomic_bool any_readers;
 
@@ -52,19 +54,30 @@ static _Atomic uint64_t *readers_of(uintptr_t start)
     return &readers[hp_hash(start) % hp_countof(readers)];
 }
 
-void hp_note_read(uint64_t round, uintptr_t start)
+static uint64_t readers_key(uint64_t round, uintptr_t start)
 {
-    uint64_t key = round << 48 | start, seen = hp_load(readers_of(start));
-    hp_store(readers_of(start),
-             key +
-                 (seen - key <= HP_SHARED_READERS ? hp_min(seen - key + 1, HP_SHARED_READERS) : 1));
+    return round << 54 | start;
+}
+
+void hp_note_read(uint64_t round, uintptr_t start, size_t extent)
+{
+    uint64_t seen = hp_load(readers_of(start)), count = 1,
+             log = 64 - (uint64_t)__builtin_clzl(extent | 1);
+    if ((seen & KEY_BITS) == readers_key(round, start)) {
+        count = hp_min(seen % HP_GRANULE + 1, HP_SHARED_READERS);
+        log = hp_max(log, seen >> 48 & 63);
+    }
+    hp_store(readers_of(start), readers_key(round, start) | log << 48 | count);
     if (!hp_load(&any_readers))
         hp_store(&any_readers, true);
 }
 
-bool hp_is_shared(uint64_t round, uintptr_t start)
+size_t hp_shared_extent(uint64_t round, uintptr_t start)
 {
-    return hp_load(readers_of(start)) == (round << 48 | start) + HP_SHARED_READERS;
+    uint64_t seen = hp_load(readers_of(start));
+    bool shared =
+        (seen & KEY_BITS) == readers_key(round, start) && seen % HP_GRANULE == HP_SHARED_READERS;
+    return shared ? (size_t)1 << (seen >> 48 & 63) : SIZE_MAX;
 }
 
 /* The grace period above the address. */

@@ -9,11 +9,13 @@
 void hp_note_held(uint64_t round, uintptr_t start);
 bool hp_was_held(uint64_t round, uintptr_t start);
 
-/* Large live blocks that lie behind roots. One that this many traces of a round have read is
- * nobody's own, and the others leave it out: a server's table is not read once for each thread. */
-#define HP_SHARED_READERS 4
-void hp_note_read(uint64_t round, uintptr_t start);
-bool hp_is_shared(uint64_t round, uintptr_t start);
+/* Live blocks of more than HP_MEDIUM_MAX that lie behind roots. Once this many traces of a round
+ * have read one, it is nobody's own, and the others read only the `extent` that has its first live
+ * children. Otherwise a server's table would be read once for each of its busy threads. */
+#define HP_SHARED_READERS 8
+void hp_note_read(uint64_t round, uintptr_t start, size_t extent);
+/* SIZE_MAX if the block is not shared. */
+size_t hp_shared_extent(uint64_t round, uintptr_t start);
 
 /* Histories: freed blocks whose chains have outgrown the budget. A note lasts until the end of the
  * next grace period, which is too soon for its block to have been released and freed again. */

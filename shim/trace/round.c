@@ -78,8 +78,10 @@ static bool trace_roots(uint64_t round, struct hp_mutator *mutator, uintptr_t sp
     struct hp_trace *trace = begin_trace(round);
     if (!trace)
         return false;
-    if (sp && mutator->thread != hp_self)
+    if (sp && mutator->thread != hp_self) {
         trace->visited_state = &mutator->state;
+        trace->still_since = hp_load(&mutator->parked_at);
+    }
     bool complete = hp_roots_trace(trace, mutator, sp, context, ignored);
     hp_grace_end_trace(trace);
     hp_race_point();

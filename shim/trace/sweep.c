@@ -1,7 +1,8 @@
 /* Everything is a root that the program can have written: the pages of any private mapping that are
  * no longer the file's, and those of shared anonymous memory. What is left out is known not to be
- * the program's: the shim's own tables, freed blocks, and pages that wait for reuse. So the sweep
- * needs to know nothing of where an allocator, a loader or a fibre library keeps things.
+ * the program's: the shim's own tables, freed blocks, pages that wait for reuse, and the rest of
+ * mimalloc's memory if nobody else uses that. So the sweep needs to know nothing of where an
+ * allocator, a loader or a fibre library keeps things.
  *
  * Pages that hold blocks of the heap stay mapped, and are read in place. The kernel copies all
  * others, so a guard page or a mapping that goes away cannot fault. */
@@ -10,6 +11,7 @@
 #include "freed_map.h"
 #include "heap/block.h"
 #include "heap/heap.h"
+#include "heap/mimalloc_api.h"
 #include "heap/pages.h"
 #include "heap/pool.h"
 #include "options/options.h"
@@ -29,6 +31,7 @@ static struct {
     struct hp_bounds frames;   /* the collector's own */
     struct hp_holding current; /* a block, or a single word */
     uintptr_t current_end;
+    bool own_mimalloc;
     size_t own_count;
     struct hp_bounds *own; /* sorted */
     uintptr_t *copy;
@@ -53,7 +56,8 @@ static bool enter_holder(uintptr_t source)
     sweep.current = (struct hp_holding){.holder.address = source};
     sweep.current_end = 0;
     if (!hp_block_find(source, &block))
-        return !hp_pages_are_cached(source);
+        return !hp_pages_are_cached(source) &&
+               !(sweep.own_mimalloc && hp_mimalloc_owns((void *)source));
     if (block.seen & HP_FREED)
         return false;
     /* A pool may lie further on in a block of the heap. */
@@ -193,6 +197,7 @@ bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp)
     list_own_mappings();
     memset(hp_holdings, 0, sizeof hp_holdings);
     sweep.trace = trace;
+    sweep.own_mimalloc = hp_mimalloc_is_private();
     sweep.filter = hp_filter_for(&hp_freed_map.extent);
     sweep.frames = (struct hp_bounds){(uintptr_t)__builtin_frame_address(0) - FRAMES, sp};
     sweep.current = (struct hp_holding){0};

@@ -7,7 +7,8 @@
  *
  * A block is read once, however many roots lead to it. But if live blocks have been left out behind
  * one root, they may be among the nearest of the next, which then goes over the same ground again:
- * through its live blocks, and through REVISITS freed ones. */
+ * through its live blocks, and through the first freed ones. A live block that is left out further
+ * down a chain becomes a root itself. */
 #include "trace.h"
 
 #include "heap/block.h"
@@ -16,8 +17,10 @@
 #include "options/options.h"
 #include "pacer.h"
 #include "process/mutator.h"
+#include "reclaim/hazards.h"
 
 #define REVISITS 256
+#define MOST_PROMOTED 64
 /* A chain may have this many blocks, however large they are. */
 #define LEAST_CHAIN 1024
 /* With a number in HP_TRACE, a chain that branches may have this many times more blocks, within
@@ -79,6 +82,15 @@ static void summarize(struct hp_summary *summary, uintptr_t start)
     summary->children[summary->count++] = start;
 }
 
+static void promote(struct hp_trace *trace, const struct hp_block *block)
+{
+    uint32_t depth = trace->depth;
+    trace->promoted++;
+    trace->depth = trace->via;
+    push(trace, &trace->roots, block, true);
+    trace->depth = depth;
+}
+
 HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block *block)
 {
     if (trace->summary && trace->summary->count < HP_LIVE_PER_ROOT &&
@@ -88,6 +100,9 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
          held = hp_was_held(trace->round - 1, block->start);
     if (!nearest && !held) {
         trace->refused = true;
+        if (trace->queue == &trace->chain && trace->chain_read > REVISITS / 4 &&
+            trace->promoted < MOST_PROMOTED && add_near(trace, block->start))
+            promote(trace, block);
         return;
     }
     uint64_t *word = hp_visited_word(&trace->visited, block->mark),
@@ -98,7 +113,7 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
     *word |= bit;
     if (nearest)
         count_as_nearest(trace);
-    push(trace, trace->queue, block, !held);
+    push(trace, &trace->live, block, !held);
 }
 
 HP_INLINE bool fits_budget(struct hp_trace *trace, size_t size)
@@ -128,9 +143,9 @@ HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
         *word |= bit;
         trace->pinned++;
         push(trace, in_chain ? &trace->chain : &trace->heads, block, false);
-    } else if (hp_unlikely(trace->refused) && trace->revisits_left &&
+    } else if (hp_unlikely(trace->refused) && trace->revisits_left > block->size / HP_SMALL_MAX &&
                is_among_nearest(trace, trace->depth + 1) && add_near(trace, block->start)) {
-        trace->revisits_left--;
+        trace->revisits_left -= 1 + block->size / HP_SMALL_MAX;
         push(trace, in_chain ? &trace->chain : &trace->heads, block, false);
     }
 }
@@ -215,7 +230,10 @@ static bool read_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, uns
     const uintptr_t *words;
     hp_span_begin(span, low, high, trust);
     for (size_t count; !gives_up(trace) && (count = hp_span_next(span, trace->copy, &words));) {
+        size_t children = trace->summary ? trace->summary->count : 0;
         scan(trace, words, count);
+        if (trace->summary && trace->summary->count > children)
+            trace->summary->extent = span->low - trace->summary->start;
         if (trace->queue == &trace->live)
             follow_heads(trace);
     }
@@ -258,36 +276,50 @@ static void read_pages(struct hp_trace *trace, const struct hp_block *block)
     }
 }
 
-HP_NOINLINE static void read_large(struct hp_trace *trace, struct hp_found found)
+static bool serves(const struct hp_trace *trace, const struct hp_summary *summary)
+{
+    return summary->round == trace->round &&
+           (summary->serial == trace->serial || summary->time > trace->still_since);
+}
+
+static void read_live(struct hp_trace *trace, struct hp_block *block, bool indirect)
 {
     struct hp_summary *summary =
-        &trace->summaries[hp_hash(found.start) % hp_countof(trace->summaries)];
-    struct hp_block block;
-    if (summary->start == found.start && summary->serial == trace->serial) {
+        &trace->summaries[hp_hash(block->start) % hp_countof(trace->summaries)];
+    if (summary->start == block->start && serves(trace, summary)) {
         scan(trace, summary->children, summary->count);
         return;
     }
+    if (summary->round == trace->round && summary->size > block->size)
+        summary = &trace->unkept;
+    *summary = (struct hp_summary){block->start, block->size, .serial = trace->serial,
+                                   .time = hp_clock_read()};
+    bool may_share = indirect && block->size > HP_MEDIUM_MAX && !block->pool && !hp_pausing();
+    size_t extent = may_share ? hp_shared_extent(trace->round, block->start) : SIZE_MAX;
+    block->size = hp_min(block->size, extent);
+    trace->summary = summary;
+    read_pages(trace, block);
+    trace->summary = NULL;
+    if (trace->failed || trace->ignored)
+        return;
+    if (extent == SIZE_MAX)
+        summary->round = trace->round;
+    if (extent == SIZE_MAX && may_share)
+        hp_note_read(trace->round, block->start, summary->extent);
+}
+
+HP_NOINLINE static void read_large(struct hp_trace *trace, struct hp_found found)
+{
+    struct hp_block block;
     /* A block that has lost its pin may have been released, and be live again. */
     if (!hp_block_find(found.start, &block) || block.start != found.start)
         return;
-    if (hp_block_is_watched(&block)) {
+    if (hp_block_is_watched(&block))
         read_watched(trace, &block);
-        return;
-    }
-    bool may_share = found.indirect && block.size >= HP_PAGE && !block.pool && !hp_pausing();
-    if (may_share && hp_is_shared(trace->round, block.start))
-        return;
-    /* A chain that is read in the middle of this block may take the summary over. */
-    size_t cuts = trace->cuts;
-    *summary = (struct hp_summary){.start = found.start};
-    trace->summary = summary;
-    read_pages(trace, &block);
-    trace->summary = NULL;
-    if (summary->start == found.start && !found.freed && trace->queue == &trace->live &&
-        cuts == trace->cuts)
-        summary->serial = trace->serial;
-    if (may_share && !trace->failed && !trace->cut)
-        hp_note_read(trace->round, block.start);
+    else if (found.freed)
+        read_pages(trace, &block);
+    else
+        read_live(trace, &block, found.indirect);
 }
 
 static void set_budget(struct hp_trace *trace, struct hp_found head, bool history)
@@ -302,11 +334,16 @@ static void set_budget(struct hp_trace *trace, struct hp_found head, bool histor
     trace->cut = false;
 }
 
-/* What lies behind the blocks of a chain that was cut has not all been seen. */
-static void forget_chain(struct hp_trace *trace)
+/* What lies behind the blocks of a chain that was cut has not all been seen, so another head must
+ * not stop at them. Where many heads lead into one history, that would take a whole budget for
+ * each. So from then on the first half stays visited: at least half a budget lies behind it. */
+static void forget_chain(struct hp_trace *trace, bool whole_budget)
 {
     struct hp_block block;
-    for (size_t i = 1; i < trace->chain.count; i++) {
+    trace->whole_cuts += whole_budget;
+    for (size_t i = whole_budget && trace->whole_cuts > 2 * WHOLE_HISTORIES ? trace->chain.count / 2
+                                                                            : 1;
+         i < trace->chain.count; i++) {
         uint64_t *word = find(trace->chain.items[i].start, &block)
                              ? hp_visited_word(&trace->visited, block.mark)
                              : NULL;
@@ -324,9 +361,11 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
         hp_found_list_grow(&trace->chain);
     trace->chain.items[0] = head;
     trace->chain.count = 1;
+    trace->chain_read = 0;
     for (size_t i = 0; i < trace->chain.count && (i % 1024 || !gives_up(trace)); i++) {
         struct hp_found found = trace->chain.items[i];
         trace->depth = found.depth + 1;
+        trace->chain_read += found.size ? 1U : REVISITS;
         if (hp_likely(found.size))
             scan_words(trace, filter, (const uintptr_t *)found.start,
                        found.size / sizeof(uintptr_t));
@@ -337,7 +376,7 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
         hp_note_history(head.start);
     if (trace->cut) {
         trace->cuts++;
-        forget_chain(trace);
+        forget_chain(trace, !history && !trace->depth_limit);
     }
     trace->cut = false;
 }
@@ -356,17 +395,16 @@ static void follow_heads(struct hp_trace *trace)
 {
     uint32_t depth = trace->depth;
     struct hp_summary *summary = trace->summary;
-    uintptr_t summarized = summary ? summary->start : 0;
+    trace->summary = NULL;
     trace->queue = &trace->chain;
     for (size_t i = 0; i < trace->heads.count; i++) {
-        trace->summary = NULL;
         if (!is_leaf(trace, trace->heads.items[i]))
             follow_chain(trace, trace->heads.items[i]);
     }
     trace->heads.count = 0;
     trace->queue = &trace->live;
     trace->depth = depth;
-    trace->summary = summary && summary->start == summarized ? summary : NULL;
+    trace->summary = summary;
 }
 
 static void begin_root(struct hp_trace *trace)
@@ -381,6 +419,7 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
 {
     struct hp_block block;
     begin_root(trace);
+    trace->via = root.depth;
     if (!find(root.start, &block))
         return;
     uint64_t *word = root.freed ? NULL : hp_visited_word(&trace->visited, block.mark);
@@ -389,7 +428,7 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
     if (root.freed)
         reach(trace, &block);
     else if (add_near(trace, root.start))
-        push(trace, &trace->live, &block, false);
+        push(trace, &trace->live, &block, root.indirect);
     follow_heads(trace);
     for (size_t i = 0; i < trace->live.count && !gives_up(trace); i++) {
         struct hp_found found = trace->live.items[i];

@@ -62,6 +62,7 @@ struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
     trace->round = round;
     trace->kind = kind;
     trace->serial++;
+    trace->still_since = UINT64_MAX;
     trace->roots.count = 0;
     trace->queue = &trace->roots;
     hp_set_clear(&trace->near);

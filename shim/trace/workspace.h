@@ -26,11 +26,15 @@ struct hp_found_list {
     struct hp_found small[128];
 };
 
-/* The first live blocks that a large one points to, so that a trace need not read it twice. */
+/* What a large live block came to: its freed blocks have been followed, and these are the first of
+ * its live ones. It serves the trace that made it, and others of that round whose threads have not
+ * run since. So a table that a thousand sleepers point to is read once. */
 struct hp_summary {
     uintptr_t start;
-    uint64_t serial; /* of the trace */
-    size_t count;
+    size_t size;
+    uint64_t round, serial; /* 0 until it is complete */
+    uint64_t time;          /* of the clock, before the block was read */
+    size_t count, extent;   /* the children lie within so many bytes */
     uintptr_t children[HP_LIVE_PER_ROOT];
 };
 
@@ -46,8 +50,9 @@ struct hp_trace {
     const struct hp_domain *ignored;       /* its blocks count for nothing */
     const _Atomic uint32_t *visited_state; /* the trace gives up once this is not HP_VISITED */
     const struct hp_holder *holder;        /* of the chain, if that is not among a thread's roots */
+    uint64_t still_since; /* the clock when the thread was last known to run, or UINT64_MAX */
     bool failed;
-    size_t bytes_read, cuts;
+    size_t bytes_read, cuts, whole_cuts, promoted;
     struct hp_pins pins;
 
     /* Where the words come from that are being read. */
@@ -56,13 +61,14 @@ struct hp_trace {
     struct hp_summary *summary;
 
     /* Of the root that is being followed. */
+    uint32_t via;
     size_t pinned, revisits_left;
     size_t taken;
     uint32_t depths[HP_LIVE_PER_ROOT]; /* of the nearest live blocks, in order */
     bool refused; /* a live block has been left out, behind this root or an earlier one */
 
     /* Of the chain that is being followed. */
-    size_t blocks_left, bytes_left;
+    size_t blocks_left, bytes_left, chain_read;
     uint32_t depth_limit;
     bool cut;
 
@@ -74,7 +80,7 @@ struct hp_trace {
     struct hp_set near; /* the roots, and then what has been queued behind one of them */
     struct hp_visited visited;
     struct hp_span_reader spans[2]; /* a chain is read in the middle of a live block */
-    struct hp_summary summaries[128];
+    struct hp_summary summaries[64], unkept;
     uintptr_t copy[HP_PIECE_BYTES / sizeof(uintptr_t)];
 };
 
