@@ -15,6 +15,7 @@ struct member {
 
 static struct {
     ISOLATED enum phase phase; /* written by the main thread */
+    bool counted;              /* set once, when the first operations of the timed phase end */
     ISOLATED pthread_barrier_t ready;
     pthread_mutex_t lock;
     pthread_cond_t over;
@@ -38,8 +39,11 @@ void worker_park(void)
 bool worker_counts(struct worker *worker, unsigned operations)
 {
     enum phase phase = LOAD(&crew.phase);
-    if (phase == TIMING)
+    if (phase == TIMING && operations) {
         worker->operations += operations;
+        if (!LOAD(&crew.counted))
+            STORE(&crew.counted, true);
+    }
     return phase < STOPPED;
 }
 
@@ -87,7 +91,10 @@ static double run_phases(const struct job *job)
     hp_stats_get(&before, sizeof before);
     uint64_t begin = now_ns();
     STORE(&crew.phase, TIMING);
-    sleep_ms(job->ms);
+    /* A scheme that stalls for the whole phase gets a low figure, and not none. */
+    do
+        sleep_ms(job->ms);
+    while (!LOAD(&crew.counted));
     STORE(&crew.phase, STOPPED);
     uint64_t end = now_ns();
     hp_stats_get(&after, sizeof after);
@@ -115,8 +122,6 @@ uint64_t crew_run(const struct job *job, const struct roles *roles)
     pthread_mutex_unlock(&crew.lock);
     join(parked, job->parked);
 
-    if (!total.operations)
-        fail("no burst of operations ended in the timed phase; raise ms");
     hp_stats stats;
     hp_stats_get(&stats, sizeof stats);
     if (stats.retired)

@@ -310,11 +310,12 @@ static void run_stall(const struct job *job)
     pthread_t reader = start_thread(stall, (void *)job);
     uint64_t end = now_ns();
     for (int step = 0; step < STALL_STEPS; step++) {
-        for (end += job->ms * UINT64_C(1000000) / STALL_STEPS; now_ns() < end;) {
+        end += job->ms * UINT64_C(1000000) / STALL_STEPS;
+        do {
             for (int i = 0; i < BURST; i++)
                 update_set(&local, list_shape, next_random(&random));
             held[step] = __builtin_fmax(held[step], (double)(pending(&local) * NODE_BYTES));
-        }
+        } while (now_ns() < end);
         resident = __builtin_fmax(resident, resident_bytes() - resident_before);
     }
     pthread_join(reader, NULL);

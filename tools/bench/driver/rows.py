@@ -131,8 +131,8 @@ def operation_rows() -> Iterator[Row]:
     yield Row("outside/pair", "ns", schemes(outside, "churn"))
     for threads in (1, 2):
         loads = {
-            f"{space}::atomic{kind}": bench("mimalloc", f"{space}-shared threads={threads}", 120)
-            for space, kind in (("hp", "_shared_ptr"), ("std", "<shared_ptr>"))
+            name: bench("mimalloc", f"{space}-shared threads={threads}", 120)
+            for name, space in (("hp::atomic_shared_ptr", "hp"), ("libstdc++", "std"))
         }
         yield Row(f"shared/{threads}", "ns", loads)
 
@@ -179,7 +179,7 @@ def allocator_rows() -> Iterator[Row]:
     for argument, steps in GROWTH.items():
         for step in steps:
             # Long enough for several pauses, which are rarer beside a larger heap.
-            ms = 300 + (step if argument == "live" else 0)
+            ms = 300 + (2 * step if argument == "live" else 0)
             contenders = on_heaps(field, f"steady {argument}={step}", ms)
             yield Row(f"growth/{argument}/{step}", "ns", contenders, 3, pauses=argument == "live")
 

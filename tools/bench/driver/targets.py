@@ -130,7 +130,7 @@ def library_targets() -> Iterator[Target]:
             yield Target(work, "time / read section's", "at most", 1.3, value)
     measure = "pending, second half / first"
     yield Target("a stalled interval", measure, "at most", 1.25, stalled_growth)
-    value = ratio("shared/2", "mops", "hp::atomic_shared_ptr", "std::atomic<shared_ptr>")
+    value = ratio("shared/2", "mops", "hp::atomic_shared_ptr", "libstdc++")
     yield Target("atomic_shared_ptr, 2 readers", "speed / libstdc++'s", "at least", 2, value)
     value = median("latency/alone", f"{EXPLICIT}, background", "p99.99")
     yield Target("free, explicit, HP_BACKGROUND=1", "p99.99, ns", "at most", 5000, value)
