@@ -27,7 +27,8 @@ static void begin_batch(struct hp_list *list)
 
 static size_t ring_count(const struct hp_list *list)
 {
-    return hp_load(&list->tail) - hp_acquire(&list->head);
+    uint64_t head = hp_acquire(&list->head);
+    return hp_load(&list->tail) - head;
 }
 
 static size_t ring_space(const struct hp_list *list)
@@ -82,6 +83,12 @@ static bool is_idle(struct hp_list *list, uint64_t last_survey, uint64_t now)
     return false;
 }
 
+/* A thread may have lost its processor in a scan. What it has in hand cannot be taken. */
+static size_t adoptable(const struct hp_list *list)
+{
+    return hp_load(&list->chunks) ? hp_list_pending(list) : ring_count(list);
+}
+
 /* Adopts about a batch from threads that have exited, or have retired nothing since the last
  * call, and scans it. */
 static void adopt_idle(struct hp_list *own)
@@ -90,7 +97,7 @@ static void adopt_idle(struct hp_list *own)
     size_t room = hp_less(hp_batch_blocks(), own->kept), adopted = 0;
     bool orphans = false;
     HP_FOR_EACH_LIST (list, own->domain) {
-        size_t pending = list == own ? 0 : hp_list_pending(list);
+        size_t pending = list == own ? 0 : adoptable(list);
         if (pending && (!adopted || adopted + pending <= room) &&
             is_idle(list, own->surveyed_at, now)) {
             /* The bound allows a thread one batch. */

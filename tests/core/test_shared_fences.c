@@ -60,16 +60,47 @@ TEST(more_threads_make_no_more_calls)
 }
 
 /* Nothing is known of a reader that came to a block after the fence, so that block must wait. */
-TEST(a_shared_fence_covers_only_older_blocks)
+static void share_a_fence(void)
 {
     size_t batch = hp_batch_blocks(), old = batch * 3 / 4;
     struct block *blocks = new_blocks(batch);
+    hp_reclaim();
     retire_all(blocks, old);
     hp_synchronize();
     calls = 0;
     retire_all(blocks + old, batch - old);
     assert_true(calls == 0 && released(blocks, old) >= batch / 2);
     CHECK_THAT("unsafe: released without a fence", released(blocks + old, batch - old) == 0);
+}
+
+static sem_t entered, may_return;
+
+static void linger(void *block)
+{
+    (void)block;
+    sem_post(&entered);
+    sem_wait(&may_return);
+}
+
+static void stop_in_a_scan(void *block)
+{
+    hp_retire(block, linger);
+    hp_reclaim();
+}
+
+/* The stopped thread's list looks idle from the second batch on, and has nothing to adopt. */
+TEST(a_shared_fence_covers_only_older_blocks)
+{
+    struct actor *stopped = actor_start();
+    sem_init(&entered, 0, 0);
+    sem_init(&may_return, 0, 0);
+    actor_begin(stopped, stop_in_a_scan, new_blocks(1));
+    sem_wait(&entered);
+    for (int i = 0; i < 3; i++)
+        share_a_fence();
+    sem_post(&may_return);
+    assert_true(actor_ends(stopped, 60000));
+    actor_stop(stopped);
     hp_barrier();
 }
 
