@@ -3,7 +3,7 @@
 set -u
 
 if (($# < 5 || $# > 6)); then
-    echo "usage: $0 DIRECTORY MODE FENCE STRUCTURE|all SECONDS [SEED]" >&2
+    echo "usage: $0 DIRECTORY MODE FENCE STRUCTURE|all|lifetimes SECONDS [SEED]" >&2
     exit 2
 fi
 directory=$(realpath "$1") mode=$2 fence=$3 structures=$4 seconds=$5
@@ -21,11 +21,13 @@ trap 'rm -f "$errors"' EXIT
 
 for structure in $structures; do
     seed=${6:-$SRANDOM}
+    command=("$directory/torture" "$mode" "$fence" "$structure")
+    [[ $structure != lifetimes ]] || command=("$directory/torture-lifetimes")
     result=$(timeout -k 5 $((${seconds%.*} + patience)) env "${settings[@]}" "TORTURE_SEED=$seed" \
-        "$directory/torture" "$mode" "$fence" "$structure" "$seconds" 2>"$errors")
+        "${command[@]}" "$seconds" 2>"$errors")
     status=$?
     if ((status == 0)); then
-        echo "ok $mode $fence $structure seed=$seed $result"
+        echo "ok $mode $fence $structure seed=$seed ${result##*$'\n'}"
         continue
     fi
     # Check mode's dump follows the verdict.
