@@ -50,6 +50,7 @@ static void thread_claimed(struct hp_thread *thread)
     hp_heap_thread_claimed(hp_heap_of(thread));
     hp_mutator_claimed(thread);
     hp_trace_of(thread)->idle_work = false;
+    hp_trace_of(thread)->tangles = (struct hp_tangles){0};
     hp_trace_of(thread)->pins = (struct hp_pins){0};
     hp_store(&hp_diagnose_of(thread)->where, 0);
     hp_select_prepare(&hp_heap_of(thread)->cache);

@@ -11,14 +11,11 @@
 
 /* K for a process with no heap. */
 #define LEAST_SCALE (24 * HP_MIB)
-/* A structure that was whole at one time is no larger than the live heap has been. */
-#define CHAIN_FLOOR (3 * HP_MIB)
-
 static struct {
     _Alignas(HP_LINE) _Atomic uint64_t freed, covered;
     _Alignas(HP_LINE) _Atomic uint64_t peak, ns, bytes_read, slack;
     /* The coordinator's, as of the last grace period. */
-    uint64_t passed_at, freed_then, cost;
+    uint64_t passed_at, freed_then, cost, read_before;
 } pacer = {.slack = HP_MOST_SLACK};
 
 uint64_t hp_pacer_freed(size_t weight)
@@ -39,7 +36,7 @@ void hp_pacer_sample_heap(size_t weight)
 size_t hp_chain_budget(void)
 {
     size_t peak = hp_load(&pacer.peak);
-    return CHAIN_FLOOR + peak + peak / 4;
+    return HP_CHAIN_FLOOR + peak + peak / 4;
 }
 
 void hp_pacer_spent(uint64_t ns, size_t bytes_read)
@@ -64,10 +61,13 @@ size_t hp_pacer_passed(uint64_t freed)
              read = atomic_exchange(&pacer.bytes_read, 0);
     /* No clock may be allowed, but nothing reads 32 bytes a nanosecond. */
     uint64_t ns = hp_max(atomic_exchange(&pacer.ns, 0), read / 32);
-    pacer.cost = (pacer.cost + ns) / 2;
+    /* One dear trace says little of the next. */
+    pacer.cost = (pacer.cost + hp_min(ns, 4 * pacer.cost + 10 * HP_MS)) / 2;
     /* The program's own time, of which the share is taken. */
     uint64_t elapsed = hp_max(hp_less(now - pacer.passed_at, ns), (now - pacer.passed_at) / 8 + 1);
-    size_t scale = (LEAST_SCALE + hp_heap_live() + 2 * read) / HP_KIB;
+    size_t scale = (LEAST_SCALE + hp_heap_live() +
+                    (hp_pausing() ? 2 : 4) * hp_min(read, 2 * pacer.read_before + HP_MIB)) /
+                   HP_KIB;
     /* What the process frees in the time that a grace period costs. */
     size_t paid = (total - pacer.freed_then) / HP_KIB * pacer.cost / elapsed;
     size_t budget = hp_max(square_root(hp_min(paid, scale / 9) * scale) * HP_KIB, HP_LEAST_BUDGET);
@@ -76,6 +76,7 @@ size_t hp_pacer_passed(uint64_t freed)
         budget = hp_min(budget, 8 * HP_MIB + read / 8);
     pacer.passed_at = now;
     pacer.freed_then = total;
+    pacer.read_before = read;
     hp_raise(&pacer.covered, freed);
     hp_store(&hp_footprint.reserve, budget + HP_MIB);
     return budget;

@@ -11,7 +11,9 @@ size_t hp_pacer_backlog(void);
 
 /* A batch has ended, with a last `weight` that may have been live until now. */
 void hp_pacer_sample_heap(size_t weight);
-/* The bytes that a chain of freed blocks may have. */
+/* The bytes that a chain of freed blocks may have. A structure that was whole at one time is no
+ * larger than the live heap has been. */
+#define HP_CHAIN_FLOOR (3 * HP_MIB)
 size_t hp_chain_budget(void);
 
 /* Work towards the next grace period. */

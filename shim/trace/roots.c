@@ -8,7 +8,6 @@
 #include "reclaim/hazards.h"
 #include "sys/message.h"
 #include "trace.h"
-#include "trace_thread.h"
 
 /* How much is read of a stack that nobody has described. */
 #define UNKNOWN_STACK HP_MIB
@@ -211,6 +210,8 @@ static void add_ranges(struct hp_trace *trace, const struct hp_mutator *owner)
 bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
                     const ucontext_t *context, const struct hp_domain *ignored)
 {
+    struct hp_trace_thread *record = hp_trace_of(mutator->thread);
+    hp_tangles_begin(trace, record ? &record->tangles : NULL);
     trace->pins = (struct hp_pins){0};
     trace->ignored = NULL;
     add_hazards(trace, mutator);
@@ -224,7 +225,7 @@ bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_
     add_ranges(trace, mutator);
     if (!hp_trace_follow(trace))
         return false;
-    struct hp_trace_thread *record = hp_trace_of(mutator->thread);
+    hp_tangles_end(trace, record ? &record->tangles : NULL);
     if (record && trace->kind != HP_TRACE_NOTES && (trace->pins.total || record->pins.total))
         record->pins = trace->pins;
     return true;

@@ -15,7 +15,6 @@
 #include "heap/pages.h"
 #include "heap/pool.h"
 #include "options/options.h"
-#include "process/mutator.h"
 #include "trace.h"
 
 extern HP_HIDDEN const char __ehdr_start[], _end[];
@@ -31,6 +30,7 @@ static struct {
     struct hp_bounds frames;   /* the collector's own */
     struct hp_holding current; /* a block, or a single word */
     uintptr_t current_end;
+    struct hp_tangles tangles;
     bool own_mimalloc;
     size_t own_count;
     struct hp_bounds *own; /* sorted */
@@ -203,10 +203,12 @@ bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp)
     sweep.current = (struct hp_holding){0};
     sweep.current_end = 0;
     trace->holder = &sweep.current.holder;
+    hp_tangles_begin(trace, &sweep.tangles);
     for (struct hp_mapping mapping;
          !trace->failed && hp_os_mappings_next(&sweep.mappings, &mapping);)
         read_mapping(mapping);
     rank(sweep.current);
+    hp_tangles_end(trace, &sweep.tangles);
     hp_os_mappings_close(&sweep.mappings);
     return !trace->failed;
 }

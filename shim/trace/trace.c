@@ -8,7 +8,13 @@
  * A block is read once, however many roots lead to it. But if live blocks have been left out behind
  * one root, they may be among the nearest of the next, which then goes over the same ground again:
  * through its live blocks, and through the first freed ones. A live block that is left out further
- * down a chain becomes a root itself. */
+ * down a chain becomes a root itself.
+ *
+ * A chain with blocks of many sizes is a tangle. It may be a snapshot, but in most programs it is
+ * garbage that points to other garbage, and to live blocks that become garbage in their turn; and
+ * dozens of stale words lead into it. So a thread's tangles share one budget. Once they have used
+ * it up they cannot all have been live at one time, and they are cut back to the floor, or they
+ * would stay that large for good. */
 #include "trace.h"
 
 #include "heap/block.h"
@@ -16,13 +22,15 @@
 #include "notes.h"
 #include "options/options.h"
 #include "pacer.h"
-#include "process/mutator.h"
+#include "process/process.h"
 #include "reclaim/hazards.h"
 
 #define REVISITS 256
 #define MOST_PROMOTED 64
-/* A chain may have this many blocks, however large they are. */
-#define LEAST_CHAIN 1024
+/* Behind each root there may be this many freed blocks, however large they are. */
+#define LEAST_BLOCKS 1024
+/* A chain with more sizes than this is a tangle. */
+#define MOST_SIZES 4
 /* With a number in HP_TRACE, a chain that branches may have this many times more blocks, within
  * that depth. Depth alone would be no limit: in a tree with parent links, everything that is ever
  * freed is near a block that is kept. */
@@ -31,7 +39,7 @@
 #define WHOLE_HISTORIES 4
 
 HP_INLINE void push(struct hp_trace *trace, struct hp_found_list *list,
-                    const struct hp_block *block, bool indirect)
+                    const struct hp_block *block, uint8_t reason)
 {
     bool plain = block->size <= HP_SMALL_MAX && !block->pool && !hp_block_is_watched(block);
     if (hp_unlikely(list->count == list->capacity) && !hp_found_list_grow(list))
@@ -39,7 +47,7 @@ HP_INLINE void push(struct hp_trace *trace, struct hp_found_list *list,
     else
         list->items[list->count++] =
             (struct hp_found){block->start, trace->depth, plain ? (uint16_t)block->size : 0,
-                              block->seen & HP_FREED, indirect};
+                              block->seen & HP_FREED, reason};
 }
 
 static bool add_near(struct hp_trace *trace, uintptr_t start)
@@ -74,6 +82,12 @@ static void count_as_nearest(struct hp_trace *trace)
     trace->depths[at] = trace->depth;
 }
 
+/* The only thread follows what it holds as roots. */
+static bool is_held(const struct hp_trace *trace, uintptr_t start)
+{
+    return !hp_process_is_single_threaded() && hp_was_held(trace->round - 1, start);
+}
+
 static void summarize(struct hp_summary *summary, uintptr_t start)
 {
     for (size_t i = 0; i < summary->count; i++)
@@ -87,7 +101,7 @@ static void promote(struct hp_trace *trace, const struct hp_block *block)
     uint32_t depth = trace->depth;
     trace->promoted++;
     trace->depth = trace->via;
-    push(trace, &trace->roots, block, true);
+    push(trace, &trace->roots, block, HP_NEAR);
     trace->depth = depth;
 }
 
@@ -96,8 +110,7 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
     if (trace->summary && trace->summary->count < HP_LIVE_PER_ROOT &&
         block->start != trace->summary->start)
         summarize(trace->summary, block->start);
-    bool nearest = is_among_nearest(trace, trace->depth),
-         held = hp_was_held(trace->round - 1, block->start);
+    bool nearest = is_among_nearest(trace, trace->depth), held = is_held(trace, block->start);
     if (!nearest && !held) {
         trace->refused = true;
         if (trace->queue == &trace->chain && trace->chain_read > REVISITS / 4 &&
@@ -110,22 +123,76 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
     trace->failed |= !word;
     if (!word || (*word & bit && !(trace->refused && nearest)) || !add_near(trace, block->start))
         return;
+    uint8_t reason = *word & bit ? HP_AGAIN : held ? HP_HELD : HP_NEAR;
     *word |= bit;
     if (nearest)
         count_as_nearest(trace);
-    push(trace, &trace->live, block, !held);
+    push(trace, &trace->live, block, reason);
+}
+
+HP_NOINLINE static void add_size(struct hp_trace *trace, uint64_t bit)
+{
+    trace->sizes |= bit;
+    if (trace->tangle || __builtin_popcountl(trace->sizes) <= MOST_SIZES)
+        return;
+    trace->tangle = true;
+    trace->bytes_left = hp_min(trace->bytes_left,
+                               hp_less(trace->tangle_budget, trace->tangled + trace->chain_bytes));
 }
 
 HP_INLINE bool fits_budget(struct hp_trace *trace, size_t size)
 {
-    if (!trace->blocks_left && trace->bytes_left < (trace->depth_limit ? 1 : size))
+    if (hp_unlikely(trace->depth_limit)) {
+        /* `bytes_left` counts blocks here. */
+        bool spare = trace->depth <= trace->depth_limit && trace->bytes_left;
+        trace->bytes_left -= !trace->blocks_left && spare;
+        return trace->blocks_left ? trace->blocks_left-- : spare;
+    }
+    uint64_t bit = UINT64_C(1) << (size <= HP_MEDIUM_MAX ? hp_bin_of(size) : 0);
+    if (hp_unlikely(!(trace->sizes & bit)))
+        add_size(trace, bit);
+    if (!trace->blocks_left && trace->bytes_left < size)
         return false;
-    if (!trace->depth_limit)
-        trace->bytes_left = hp_less(trace->bytes_left, size);
-    else if (!trace->blocks_left && (trace->bytes_left--, trace->depth > trace->depth_limit))
-        return false;
-    trace->blocks_left -= trace->blocks_left != 0;
+    trace->bytes_left = hp_less(trace->bytes_left, size);
+    trace->chain_bytes += size;
+    trace->blocks_left = hp_less(trace->blocks_left, 1 + (trace->tangle ? size / HP_SMALL_MAX : 0));
     return true;
+}
+
+static struct hp_cover *cover_of(struct hp_trace *trace, uintptr_t address)
+{
+    return &trace->covers[(address >> 16) % hp_countof(trace->covers)];
+}
+
+HP_NOINLINE static void cover(struct hp_trace *trace, const struct hp_block *block, uintptr_t near)
+{
+    uintptr_t base = near >> 16 << 16;
+    size_t first = (hp_less(block->start, base) + HP_KIB - 1) / HP_KIB,
+           end = hp_min((block->start + block->size - base) / HP_KIB, 64);
+    struct hp_cover *entry = cover_of(trace, near);
+    if (first >= end || hp_load(&hp_pools_extent.end))
+        return;
+    if (entry->key != (trace->cover_era | near >> 16))
+        *entry = (struct hp_cover){.key = trace->cover_era | near >> 16};
+    *(block->seen & HP_FREED ? &entry->freed : &entry->live) |= UINT64_MAX >> (64 - (end - first))
+                                                                                  << first;
+}
+
+HP_INLINE bool is_covered(struct hp_trace *trace, uintptr_t address)
+{
+    const struct hp_cover *entry = cover_of(trace, address);
+    uint64_t bit = UINT64_C(1) << address / HP_KIB % 64;
+    return entry->key == (trace->cover_era | address >> 16) &&
+           (entry->freed & bit ||
+            (entry->live & bit && trace->refused && !is_among_nearest(trace, trace->depth) &&
+             trace->queue == &trace->chain &&
+             (trace->chain_read <= REVISITS / 4 || trace->promoted == MOST_PROMOTED)));
+}
+
+HP_INLINE bool wants_revisit(const struct hp_trace *trace)
+{
+    return trace->revisits_left && ((trace->tangle_cut && trace->from_freed) ||
+                                    (trace->refused && is_among_nearest(trace, trace->depth + 1)));
 }
 
 HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
@@ -142,11 +209,11 @@ HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
         }
         *word |= bit;
         trace->pinned++;
-        push(trace, in_chain ? &trace->chain : &trace->heads, block, false);
-    } else if (hp_unlikely(trace->refused) && trace->revisits_left > block->size / HP_SMALL_MAX &&
-               is_among_nearest(trace, trace->depth + 1) && add_near(trace, block->start)) {
+        push(trace, in_chain ? &trace->chain : &trace->heads, block, HP_HELD);
+    } else if (hp_unlikely(wants_revisit(trace)) &&
+               trace->revisits_left > block->size / HP_SMALL_MAX && add_near(trace, block->start)) {
         trace->revisits_left -= 1 + block->size / HP_SMALL_MAX;
-        push(trace, in_chain ? &trace->chain : &trace->heads, block, false);
+        push(trace, in_chain ? &trace->chain : &trace->heads, block, HP_HELD);
     }
 }
 
@@ -157,7 +224,7 @@ HP_NOINLINE static void reach_root(struct hp_trace *trace, struct hp_block *bloc
         hp_note_held(trace->round, block->start);
     if (trace->kind != HP_TRACE_NOTES && (freed ? pin(block) : trace->kind == HP_TRACE_NEAR) &&
         add_near(trace, block->start))
-        push(trace, &trace->roots, block, false);
+        push(trace, &trace->roots, block, HP_HELD);
 }
 
 /* Most pointers lead to the start of a small block. */
@@ -188,6 +255,16 @@ HP_INLINE void reach(struct hp_trace *trace, struct hp_block *block)
         reach_live(trace, block);
 }
 
+/* In a table of pointers, most of the time would go on waiting for each one's mark. */
+#define MARKS_AHEAD 16
+
+HP_INLINE void prefetch_mark(uintptr_t word)
+{
+    const hp_mark *region = hp_marks_may_hold(word) ? hp_side_table_region(&hp_marks, word) : NULL;
+    if (region)
+        __builtin_prefetch(region + hp_side_table_index(word));
+}
+
 HP_RACY HP_INLINE void scan_words(struct hp_trace *trace, struct hp_filter filter,
                                   const uintptr_t *words, size_t count)
 {
@@ -198,15 +275,23 @@ HP_RACY HP_INLINE void scan_words(struct hp_trace *trace, struct hp_filter filte
                !hp_filter_passes(filter, &words[i]))
             i += HP_FILTER_WORDS;
         uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
+        if (i + MARKS_AHEAD < count)
+            prefetch_mark(words[i + MARKS_AHEAD]);
         /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block
          * may have a pool inside, though. */
         if (!hp_marks_may_hold(address) ||
             (address - block.start < block.size && !hp_pools_may_hold(address)))
             continue;
-        if (find(address, &block))
-            reach(trace, &block);
-        else
+        if (trace->queue != &trace->roots && is_covered(trace, address))
+            continue;
+        if (!find(address, &block)) {
             block.size = 0;
+            continue;
+        }
+        reach(trace, &block);
+        if (block.size > HP_SMALL_MAX && trace->queue != &trace->roots && !trace->cut &&
+            (block.seen & HP_FREED ? !wants_revisit(trace) : !is_held(trace, block.start)))
+            cover(trace, &block, address);
     }
 }
 
@@ -229,7 +314,10 @@ static bool read_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, uns
     struct hp_span_reader *span = &trace->spans[trace->queue == &trace->chain];
     const uintptr_t *words;
     hp_span_begin(span, low, high, trust);
-    for (size_t count; !gives_up(trace) && (count = hp_span_next(span, trace->copy, &words));) {
+    for (size_t count; !gives_up(trace) &&
+                       !(trace->only_nearest && trace->queue == &trace->live &&
+                         !is_among_nearest(trace, trace->depth)) &&
+                       (count = hp_span_next(span, trace->copy, &words));) {
         size_t children = trace->summary ? trace->summary->count : 0;
         scan(trace, words, count);
         if (trace->summary && trace->summary->count > children)
@@ -282,7 +370,7 @@ static bool serves(const struct hp_trace *trace, const struct hp_summary *summar
            (summary->serial == trace->serial || summary->time > trace->still_since);
 }
 
-static void read_live(struct hp_trace *trace, struct hp_block *block, bool indirect)
+static void read_live(struct hp_trace *trace, struct hp_block *block, uint8_t reason)
 {
     struct hp_summary *summary =
         &trace->summaries[hp_hash(block->start) % hp_countof(trace->summaries)];
@@ -290,12 +378,23 @@ static void read_live(struct hp_trace *trace, struct hp_block *block, bool indir
         scan(trace, summary->children, summary->count);
         return;
     }
+    if (reason == HP_AGAIN) {
+        trace->only_nearest = true;
+        read_pages(trace, block);
+        trace->only_nearest = false;
+        return;
+    }
     if (summary->round == trace->round && summary->size > block->size)
         summary = &trace->unkept;
     *summary = (struct hp_summary){block->start, block->size, .serial = trace->serial,
                                    .time = hp_clock_read()};
-    bool may_share = indirect && block->size > HP_MEDIUM_MAX && !block->pool && !hp_pausing();
+    bool may_share =
+        reason == HP_NEAR && block->size > HP_MEDIUM_MAX && !block->pool && !hp_pausing();
     size_t extent = may_share ? hp_shared_extent(trace->round, block->start) : SIZE_MAX;
+    /* A root that holds it directly will want all of it. */
+    uint64_t *word = extent < block->size ? hp_visited_word(&trace->visited, block->mark) : NULL;
+    if (word)
+        *word &= ~hp_visited_bit(block->mark);
     block->size = hp_min(block->size, extent);
     trace->summary = summary;
     read_pages(trace, block);
@@ -319,19 +418,21 @@ HP_NOINLINE static void read_large(struct hp_trace *trace, struct hp_found found
     else if (found.freed)
         read_pages(trace, &block);
     else
-        read_live(trace, &block, found.indirect);
+        read_live(trace, &block, found.reason);
 }
 
 static void set_budget(struct hp_trace *trace, struct hp_found head, bool history)
 {
-    size_t limit = hp_options.trace, bytes = hp_chain_budget();
+    size_t limit = hp_options.trace, bytes = limit ? hp_chain_budget() : SIZE_MAX;
     if (history)
         bytes = bytes * WHOLE_HISTORIES / hp_max(hp_histories(), WHOLE_HISTORIES);
     bool counted = limit && limit != HP_TRACE_AUTO;
-    trace->blocks_left = !limit ? SIZE_MAX : counted ? limit : LEAST_CHAIN;
+    if (counted)
+        trace->blocks_left = limit;
     trace->bytes_left = counted ? SPARE_CHAINS * limit : bytes;
     trace->depth_limit = counted ? (uint32_t)hp_min(head.depth + limit, UINT32_MAX) : 0;
-    trace->cut = false;
+    trace->sizes = trace->chain_bytes = 0;
+    trace->tangle = false;
 }
 
 /* What lies behind the blocks of a chain that was cut has not all been seen, so another head must
@@ -341,6 +442,7 @@ static void forget_chain(struct hp_trace *trace, bool whole_budget)
 {
     struct hp_block block;
     trace->whole_cuts += whole_budget;
+    hp_trace_uncover(trace);
     for (size_t i = whole_budget && trace->whole_cuts > 2 * WHOLE_HISTORIES ? trace->chain.count / 2
                                                                             : 1;
          i < trace->chain.count; i++) {
@@ -364,6 +466,7 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
     trace->chain_read = 0;
     for (size_t i = 0; i < trace->chain.count && (i % 1024 || !gives_up(trace)); i++) {
         struct hp_found found = trace->chain.items[i];
+        __builtin_prefetch((void *)trace->chain.items[hp_min(i + 8, trace->chain.count - 1)].start);
         trace->depth = found.depth + 1;
         trace->chain_read += found.size ? 1U : REVISITS;
         if (hp_likely(found.size))
@@ -372,12 +475,14 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
         else
             read_large(trace, found);
     }
-    if (trace->cut || history)
+    bool tangle = trace->tangle;
+    trace->tangled += tangle ? trace->chain_bytes + (trace->cut ? HP_MEDIUM_MAX : 0) : 0;
+    if ((trace->cut && !tangle) || history)
         hp_note_history(head.start);
-    if (trace->cut) {
-        trace->cuts++;
+    trace->cuts += trace->cut;
+    trace->tangle_cut |= trace->cut && tangle;
+    if (trace->cut && !tangle)
         forget_chain(trace, !history && !trace->depth_limit);
-    }
     trace->cut = false;
 }
 
@@ -412,6 +517,7 @@ static void begin_root(struct hp_trace *trace)
     trace->queue = &trace->live;
     trace->pinned = trace->taken = trace->live.count = trace->heads.count = trace->depth = 0;
     trace->revisits_left = REVISITS;
+    trace->blocks_left = LEAST_BLOCKS;
     hp_set_clear(&trace->near);
 }
 
@@ -420,15 +526,22 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
     struct hp_block block;
     begin_root(trace);
     trace->via = root.depth;
+    trace->from_freed = root.freed;
     if (!find(root.start, &block))
         return;
     uint64_t *word = root.freed ? NULL : hp_visited_word(&trace->visited, block.mark);
+    bool again = word && *word & hp_visited_bit(block.mark);
     if (word)
         *word |= hp_visited_bit(block.mark);
+    if (again && !trace->refused)
+        return;
     if (root.freed)
         reach(trace, &block);
     else if (add_near(trace, root.start))
-        push(trace, &trace->live, &block, root.indirect);
+        push(trace, &trace->live, &block,
+             again                    ? HP_AGAIN
+             : root.reason == HP_NEAR ? HP_NEAR
+                                      : HP_HELD);
     follow_heads(trace);
     for (size_t i = 0; i < trace->live.count && !gives_up(trace); i++) {
         struct hp_found found = trace->live.items[i];
@@ -458,6 +571,9 @@ size_t hp_trace_chain(struct hp_trace *trace, uintptr_t address)
 {
     struct hp_block block;
     begin_root(trace);
+    /* The heap has too many words for each to be a root with a least share. */
+    trace->revisits_left = 0;
+    trace->blocks_left = trace->tangle_cut ? 0 : LEAST_BLOCKS;
     if (find(address, &block))
         reach(trace, &block);
     if (trace->heads.count)
@@ -477,4 +593,23 @@ bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsign
 {
     trace->depth = via;
     return read_span(trace, low, high, trust);
+}
+
+void hp_tangles_begin(struct hp_trace *trace, const struct hp_tangles *tangles)
+{
+    trace->tangled = 0;
+    trace->tangle_budget = hp_options.trace != HP_TRACE_AUTO  ? SIZE_MAX
+                           : tangles && tangles->cutting_back ? HP_CHAIN_FLOOR
+                                                              : hp_chain_budget();
+}
+
+/* The pins of one grace period keep their blocks through the next. */
+void hp_tangles_end(const struct hp_trace *trace, struct hp_tangles *tangles)
+{
+    if (!tangles || trace->kind == HP_TRACE_NOTES)
+        return;
+    if (tangles->cutting_back)
+        tangles->cutting_back--;
+    else if (trace->tangled >= trace->tangle_budget)
+        tangles->cutting_back = 2;
 }

@@ -3,6 +3,7 @@
 #ifndef HP_TRACE_H
 #define HP_TRACE_H
 
+#include "trace_thread.h"
 #include "workspace.h"
 
 /* These add roots. hp_trace_span returns whether any of the span could be read. */
@@ -16,5 +17,9 @@ bool hp_trace_follow(struct hp_trace *trace);
 /* Pins the freed block at `address`, if there is one, and its chain. Returns how many of those
  * blocks the trace had not visited yet. */
 size_t hp_trace_chain(struct hp_trace *trace, uintptr_t address);
+
+/* These bracket the roots of one owner, whose tangles share a budget. `tangles` may be NULL. */
+void hp_tangles_begin(struct hp_trace *trace, const struct hp_tangles *tangles);
+void hp_tangles_end(const struct hp_trace *trace, struct hp_tangles *tangles);
 
 #endif

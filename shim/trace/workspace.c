@@ -47,6 +47,14 @@ static void shrink(struct hp_trace *trace, size_t above)
         hp_visited_shrink(&trace->visited);
 }
 
+void hp_trace_uncover(struct hp_trace *trace)
+{
+    if ((trace->cover_era += UINT64_C(1) << 32))
+        return;
+    memset(trace->covers, 0, sizeof trace->covers);
+    trace->cover_era = UINT64_C(1) << 32;
+}
+
 struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
 {
     struct hp_trace *trace = hp_acquire(&workspaces);
@@ -62,6 +70,8 @@ struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
     trace->round = round;
     trace->kind = kind;
     trace->serial++;
+    hp_trace_uncover(trace);
+    trace->tangle_budget = SIZE_MAX;
     trace->still_since = UINT64_MAX;
     trace->roots.count = 0;
     trace->queue = &trace->roots;

@@ -11,13 +11,20 @@
 /* The live blocks that a trace passes through behind each root, nearest first. */
 #define HP_LIVE_PER_ROOT 16
 
+/* Why a live block is read. */
+enum {
+    HP_HELD,  /* some thread holds it */
+    HP_NEAR,  /* it is among the nearest to a root */
+    HP_AGAIN, /* it has been read for another root, and only its first live children matter */
+};
+
 /* A block that a trace has yet to read. */
 struct hp_found {
     uintptr_t start;
     uint32_t depth; /* links from the root; of a root, its hp_via */
     uint16_t size;  /* 0 if it has to be looked up again */
     bool freed;
-    bool indirect; /* it is live, and no thread holds it */
+    uint8_t reason;
 };
 
 struct hp_found_list {
@@ -38,6 +45,14 @@ struct hp_summary {
     uintptr_t children[HP_LIVE_PER_ROOT];
 };
 
+/* Which KiB of 64 lie wholly inside large blocks that a trace has dealt with. Arenas are full of
+ * pointers into each other, and this spares most of them the look-up. */
+struct hp_cover {
+    uint64_t key;   /* the address over 64 KiB, below the trace's `cover_era` */
+    uint64_t freed; /* visited */
+    uint64_t live;  /* held by no thread */
+};
+
 enum hp_trace_kind {
     HP_TRACE_NOTES, /* only notes the live blocks that the roots hold */
     HP_TRACE_NEAR,  /* passes through freed blocks, and through live ones near the roots */
@@ -54,6 +69,7 @@ struct hp_trace {
     bool failed;
     size_t bytes_read, cuts, whole_cuts, promoted;
     struct hp_pins pins;
+    size_t tangled, tangle_budget; /* bytes; see trace.c */
 
     /* Where the words come from that are being read. */
     struct hp_found_list *queue; /* that their blocks go to */
@@ -62,25 +78,28 @@ struct hp_trace {
 
     /* Of the root that is being followed. */
     uint32_t via;
-    size_t pinned, revisits_left;
+    size_t pinned, revisits_left, blocks_left;
     size_t taken;
     uint32_t depths[HP_LIVE_PER_ROOT]; /* of the nearest live blocks, in order */
+    bool from_freed, only_nearest, tangle_cut;
     bool refused; /* a live block has been left out, behind this root or an earlier one */
 
     /* Of the chain that is being followed. */
-    size_t blocks_left, bytes_left, chain_read;
+    size_t bytes_left, chain_bytes, chain_read;
+    uint64_t sizes; /* a bit for each bin */
     uint32_t depth_limit;
-    bool cut;
+    bool cut, tangle;
 
     /* These last from one trace to the next. */
     atomic_bool in_use;
     struct hp_trace *next;
-    uint64_t serial;
+    uint64_t serial, cover_era;
+    struct hp_cover covers[1024];
     struct hp_found_list roots, live, heads, chain;
     struct hp_set near; /* the roots, and then what has been queued behind one of them */
     struct hp_visited visited;
     struct hp_span_reader spans[2]; /* a chain is read in the middle of a live block */
-    struct hp_summary summaries[64], unkept;
+    struct hp_summary summaries[512], unkept;
     uintptr_t copy[HP_PIECE_BYTES / sizeof(uintptr_t)];
 };
 
@@ -88,6 +107,8 @@ struct hp_trace {
 struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind);
 void hp_trace_end(struct hp_trace *trace);
 
+/* Empties the covers. */
+void hp_trace_uncover(struct hp_trace *trace);
 bool hp_found_list_grow(struct hp_found_list *list);
 
 /* Gives back what large traces have left. */
