@@ -47,10 +47,11 @@ struct hp_list {
     size_t unswept, unswept_bytes;       /* what it has left for later polls */
     uint64_t oldest_stamp; /* of the chunks that wait for a grace period, or UINT64_MAX */
     uint64_t surveyed_at;
-    size_t backlog;    /* the weight that waits for the background thread */
-    size_t requeued;   /* blocks that their own callback has ever retired again */
-    size_t in_hand[2]; /* the chunks that a scan holds, by generation */
-    unsigned opening;  /* the domain's, when the batch began */
+    uint64_t drained_at; /* the last round before which the ring was emptied */
+    size_t backlog;      /* the weight that waits for the background thread */
+    size_t requeued;     /* blocks that their own callback has ever retired again */
+    size_t in_hand[2];   /* the chunks that a scan holds, by generation */
+    unsigned opening;    /* the domain's, when the batch began */
     bool scanning;
     struct hp_spares spares;
     struct hp_snapshot snapshot;

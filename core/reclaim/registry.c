@@ -127,7 +127,6 @@ struct hp_thread *hp_thread_register(void)
  * under it there is one call fewer, and the hazards stay until the thread is gone. */
 static void on_exit_key(void *record)
 {
-    enum { LAST_CALL = 3 };
     struct hp_thread *thread = record;
     pid_t tid = hp_thread_tid(thread);
     if (hooks.exiting)
@@ -136,7 +135,7 @@ static void on_exit_key(void *record)
         prctl(PR_GET_NAME, thread->name);
     hp_sanitizer_release(&thread->life);
     bool sanitized = __tsan_release;
-    if (++thread->destructor_calls + sanitized < LAST_CALL)
+    if (++thread->destructor_calls + sanitized < HP_LAST_EXIT_CALL)
         pthread_setspecific(exit_key, thread);
     else if (!sanitized)
         hp_thread_drop_hazards(thread);

@@ -4,6 +4,9 @@
 
 #include "thread.h"
 
+/* The most times that `exiting` is called. */
+#define HP_LAST_EXIT_CALL 3
+
 /* How a library that embeds the core extends thread records. Any function may be NULL. */
 struct hp_thread_hooks {
     size_t size; /* of a record that begins with struct hp_thread */

@@ -61,14 +61,14 @@ bool hp_os_pages_in_use(uintptr_t base, size_t pages, unsigned char *in_use);
 /* The mappings of the process, for a reader that has stopped every other thread. */
 struct hp_mapping {
     uintptr_t low, high;
-    bool readable, writable, shared;
+    bool readable, writable, executable, shared;
     bool file; /* there is a file or a device behind it */
 };
 struct hp_mappings {
     char *text; /* as the kernel lists them; kept for the next time */
     size_t capacity;
     const char *next;
-    int pagemap, memory; /* descriptors, or negative */
+    int pagemap; /* a descriptor, or negative */
 };
 bool hp_os_mappings_open(struct hp_mappings *mappings);
 /* Leaves out those that cannot hold anything that the program has written. */
@@ -77,8 +77,8 @@ void hp_os_mappings_close(struct hp_mappings *mappings);
 /* Visits the runs of pages that the program may have written, without touching any other. */
 void hp_os_written_pages(const struct hp_mappings *mappings, const struct hp_mapping *mapping,
                          void (*visit)(uintptr_t low, uintptr_t high));
-/* As hp_os_copy, but also from pages that the program has protected. */
-long hp_os_copy_protected(struct hp_mappings *mappings, void *to, uintptr_t from, size_t size);
+/* Lets pages of a mapping be read, or gives them back the protection that it lists. */
+bool hp_os_unseal(const struct hp_mapping *mapping, uintptr_t base, size_t size, bool open);
 
 bool hp_os_membarrier_register(void);
 bool hp_os_membarrier(void);

@@ -1,6 +1,7 @@
 /* The kernel's list of mappings, and which of their pages the program has written. */
 #include <fcntl.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 
 #include "os.h"
 #include "os_call.h"
@@ -45,7 +46,6 @@ bool hp_os_mappings_open(struct hp_mappings *mappings)
     hp_os_close(fd);
     mappings->next = mappings->text;
     mappings->pagemap = read ? hp_os_open("/proc/thread-self/pagemap", O_RDONLY) : -1;
-    mappings->memory = -1;
     return read;
 }
 
@@ -53,8 +53,6 @@ void hp_os_mappings_close(struct hp_mappings *mappings)
 {
     if (mappings->pagemap >= 0)
         hp_os_close(mappings->pagemap);
-    if (mappings->memory >= 0)
-        hp_os_close(mappings->memory);
 }
 
 /* Shared and huge anonymous memory is listed under the name of a file that never existed. */
@@ -75,7 +73,8 @@ bool hp_os_mappings_next(struct hp_mappings *mappings, struct hp_mapping *mappin
         mapping->readable = at[1] == 'r';
         mapping->writable = at[2] == 'w';
         mapping->shared = at[4] == 's';
-        bool code = at[3] == 'x' && !mapping->writable;
+        mapping->executable = at[3] == 'x';
+        bool code = mapping->executable && !mapping->writable;
         for (int field = 0; field < 4; field++)
             at = strchr(at + 1, ' ');
         at += strspn(at, " ");
@@ -157,9 +156,8 @@ void hp_os_written_pages(const struct hp_mappings *mappings, const struct hp_map
     }
 }
 
-long hp_os_copy_protected(struct hp_mappings *mappings, void *to, uintptr_t from, size_t size)
+bool hp_os_unseal(const struct hp_mapping *mapping, uintptr_t base, size_t size, bool open)
 {
-    if (mappings->memory == -1)
-        mappings->memory = hp_os_open("/proc/thread-self/mem", O_RDONLY);
-    return hp_syscall(SYS_pread64, mappings->memory, to, size, from);
+    int protection = (mapping->writable ? PROT_WRITE : 0) | (mapping->executable ? PROT_EXEC : 0);
+    return hp_syscall(SYS_mprotect, base, size, protection | (open ? PROT_READ : 0)) == 0;
 }

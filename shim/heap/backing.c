@@ -150,6 +150,8 @@ static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t cou
         me->backoff--;
         return 0;
     }
+    if (me->leaving)
+        return 0;
     if (!enter_after_forks(me)) {
         me->backoff = hp_load(&me->in_allocator) || me->forking ? 0 : BACKOFF;
         return 0;
@@ -164,8 +166,6 @@ static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t cou
         hp_mimalloc_free(blocks[--taken]);
     me->backoff = marked ? 0 : BACKOFF;
     me->fresh += marked * size;
-    if (me->leaving)
-        hp_mimalloc_thread_done();
     hp_backing_leave(me);
     count_growth(me, marked * size);
     return marked;
@@ -336,13 +336,13 @@ void hp_backing_thread_idle(struct hp_heap_thread *me)
 }
 
 /* mimalloc would do this from a destructor of its own, but outside the bracket that forks wait
- * for; and a heap that a later destructor made would never be cleaned up. */
-void hp_backing_thread_exit(struct hp_heap_thread *me)
+ * for; and a heap that was made after the last call would never be cleaned up. */
+void hp_backing_thread_exit(struct hp_heap_thread *me, bool last)
 {
     hp_cache_flush(&me->cache);
     if (me->leaving)
         return;
-    me->leaving = true;
+    me->leaving = last;
     if (enter_after_forks(me)) {
         hp_mimalloc_thread_done();
         hp_backing_leave(me);

@@ -38,7 +38,8 @@ size_t hp_backing_cache_space(void);
 void hp_backing_collect(struct hp_heap_thread *me);
 /* The thread may be about to sleep for long. */
 void hp_backing_thread_idle(struct hp_heap_thread *me);
-void hp_backing_thread_exit(struct hp_heap_thread *me);
+/* Comes before each round of destructors. */
+void hp_backing_thread_exit(struct hp_heap_thread *me, bool last);
 
 void hp_backing_before_fork(void);
 void hp_backing_after_fork(bool child);

@@ -13,7 +13,7 @@ struct hp_heap_thread {
     unsigned backoff;                 /* allocations that skip mimalloc, after it has failed */
     size_t fresh;                     /* bytes from its mimalloc heap */
     bool forking;
-    bool leaving; /* its mimalloc heap is gone, and a new one must end at once */
+    bool leaving; /* its mimalloc heap is gone, and a new one would leak */
     /* Written by the thread, read before a fork. */
     atomic_bool in_allocator;
     struct hp_list list;

@@ -17,6 +17,7 @@
 #include "stats/dump_thread.h"
 #include "trace/coordinator.h"
 #include "trace/pause.h"
+#include "trace/trim.h"
 
 void hp_fork_repair(void)
 {
@@ -34,6 +35,7 @@ void hp_fork_repair(void)
     hp_discovery_after_fork();
     hp_handshake_after_fork();
     hp_pause_after_fork();
+    hp_trim_after_fork();
     hp_coordinator_after_fork();
     hp_unwinder_after_fork(true);
     if (hp_checking())

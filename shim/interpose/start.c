@@ -84,7 +84,8 @@ HP_NOINLINE static void wipe_dead_stack(const struct hp_mutator *mutator)
 
 static void thread_exiting(struct hp_thread *self)
 {
-    hp_backing_thread_exit(hp_heap_of(self));
+    hp_backing_thread_exit(hp_heap_of(self), self->destructor_calls + 1 >= HP_LAST_EXIT_CALL ||
+                                                 !hp_mutator_of(self)->stack_is_exact);
     /* glibc gives the stack to another thread, so coroutines that lay on it are gone. */
     if (hp_mutator_of(self)->stack_is_exact)
         hp_ranges_forget(hp_mutator_of(self)->stack);

@@ -14,7 +14,7 @@ static void finish(void *unused)
 {
     /* The program's thread_local destructors may still use mimalloc heaps of their own. */
     if (!hp_mimalloc_is_shared())
-        hp_backing_thread_exit(hp_heap_of(hp_self));
+        hp_backing_thread_exit(hp_heap_of(hp_self), false);
     if (unused) {
         atomic_store(&hp_mutator_of(unused)->argument, NULL);
         hp_thread_abandon(unused);

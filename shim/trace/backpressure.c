@@ -97,8 +97,11 @@ static void report_freed(struct hp_trace_thread *me, size_t weight, bool full)
 static void collect(const struct hp_safepoint *at, struct hp_list *list, enum pressure waits_at)
 {
     enum pressure pressure = (enum pressure)hp_max(process_pressure(), pool_pressure(list));
-    if (pressure && !hp_round_is_open())
+    /* Once for each round, or there would be a chunk for each block while it cannot begin. */
+    if (pressure && !hp_round_is_open() && list->drained_at != hp_load(&hp_rounds.closed)) {
+        list->drained_at = hp_load(&hp_rounds.closed);
         hp_list_drain(list, list);
+    }
     if (pressure >= waits_at) {
         uint64_t start = hp_os_now();
         hp_collect_past(at, hp_less(atomic_load(&hp_rounds.traced), 1), PATIENCE, true);

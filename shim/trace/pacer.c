@@ -8,6 +8,7 @@
 #include "heap/heap.h"
 #include "heap/pool.h"
 #include "options/options.h"
+#include "process/process.h"
 
 /* K for a process with no heap. */
 #define LEAST_SCALE (24 * HP_MIB)
@@ -78,7 +79,7 @@ size_t hp_pacer_passed(uint64_t freed)
     pacer.freed_then = total;
     pacer.read_before = read;
     hp_raise(&pacer.covered, freed);
-    hp_store(&hp_footprint.reserve, budget + HP_MIB);
+    hp_store(&hp_footprint.reserve, budget + (hp_process_is_single_threaded() ? 1 : 8) * HP_MIB);
     return budget;
 }
 

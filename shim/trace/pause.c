@@ -41,6 +41,7 @@ static struct hp_trace *shared_trace;
 static uint64_t traced_round;
 static bool complete;
 static unsigned failures;
+static atomic_bool warned;
 
 void hp_pause_stand_still(struct hp_mutator *mutator, const ucontext_t *context)
 {
@@ -140,6 +141,12 @@ static void trace_threads(const struct hp_safepoint *at)
     hp_discovery_for_each(trace_unregistered);
 }
 
+static void spoil(uint64_t round)
+{
+    atomic_store(&hp_rounds.spoilt, round);
+    failures++;
+}
+
 static void collect(const struct hp_safepoint *at, uint64_t start)
 {
     uint64_t freed = hp_pacer_freed(0), last = atomic_fetch_add(&hp_rounds.grace.opened, 2) + 2;
@@ -161,10 +168,8 @@ static void collect(const struct hp_safepoint *at, uint64_t start)
         complete = complete && hp_sweep_memory(trace, at->sp);
         hp_grace_end_trace(trace);
     }
-    if (!trace || !complete) {
-        atomic_store(&hp_rounds.spoilt, last);
-        failures++;
-    }
+    if (!trace || !complete)
+        spoil(last);
     hp_pacer_spent(hp_os_now() - start, 0);
     hp_grace_close(last, true, freed, true);
 }
@@ -186,16 +191,20 @@ static void try_pause(const struct hp_safepoint *at)
     if (stopped)
         collect(at, start);
     resume_the_world();
-    if (failures == 3 && failures++)
-        hp_warn("HP_MODE=%s: the program's memory cannot be read, so freed blocks are kept; let it "
-                "open /proc/self/maps, or use HP_MODE=auto",
-                hp_mode_names[hp_options.mode]);
     uint64_t length = hp_os_now() - start;
     hp_count(&hp_pauses.count, 1);
     hp_count(&hp_pauses.ns_total, length);
     hp_raise(&hp_pauses.ns_max, length);
     next_attempt = stopped ? 0 : start + 5 * length;
     patience = stopped ? LEAST_PATIENCE : hp_min(2 * patience, MOST_PATIENCE);
+}
+
+/* Without /proc, there is no use in stopping anybody. */
+static void give_up(void)
+{
+    uint64_t round = atomic_fetch_add(&hp_rounds.grace.opened, 2) + 2;
+    spoil(round);
+    hp_grace_close(round, true, hp_pacer_freed(0), false);
 }
 
 void hp_pause(const struct hp_safepoint *at, uint64_t closed)
@@ -206,8 +215,14 @@ void hp_pause(const struct hp_safepoint *at, uint64_t closed)
     hp_store(&hp_mutator_of(at->self)->busy, true);
     if (next_attempt && (hp_os_now() < next_attempt || has_straggler()))
         hp_signal_stragglers(hp_load(&attempt) - 1, true);
-    else if (atomic_load(&hp_rounds.closed) == closed)
+    else if (atomic_load(&hp_rounds.closed) == closed && hp_os_task_count())
         try_pause(at);
+    else if (atomic_load(&hp_rounds.closed) == closed)
+        give_up();
+    if (failures >= 3 && !atomic_exchange(&warned, true))
+        hp_warn("HP_MODE=%s: the program's memory cannot be read, so freed blocks are kept; let it "
+                "open /proc/self/maps, or use HP_MODE=auto",
+                hp_mode_names[hp_options.mode]);
     hp_release(&hp_mutator_of(at->self)->busy, false);
     hp_handshake_unlock(mask);
 }

@@ -118,9 +118,7 @@ static bool is_all_freed(uintptr_t page)
 /* Returns the number of bytes that are done. */
 static size_t copy_and_scan(uintptr_t low, size_t size)
 {
-    long copied = sweep.mapping.readable ? hp_os_copy(sweep.copy, low, size) : -EPERM;
-    if (copied < 0 && copied != -EFAULT)
-        copied = hp_os_copy_protected(&sweep.mappings, sweep.copy, low, size);
+    long copied = hp_os_copy(sweep.copy, low, size);
     if (copied >= (long)HP_PAGE) {
         scan_pages(sweep.copy, low, (size_t)copied / HP_PAGE * HP_PAGE);
         return (size_t)copied / HP_PAGE * HP_PAGE;
@@ -136,14 +134,28 @@ static void read_pages(uintptr_t low, uintptr_t high)
         size_t size = hp_min(high - low, HP_PIECE_BYTES);
         if (is_all_freed(low)) {
             low += HP_PAGE;
-        } else if (sweep.mapping.readable && !sweep.mapping.file &&
-                   (size = hp_marks_heap_pages(low, size))) {
+        } else if (!sweep.mapping.file && (size = hp_marks_heap_pages(low, size))) {
             scan_pages((const uintptr_t *)low, low, size);
             low += size;
         } else {
             low += copy_and_scan(low, hp_min(high - low, HP_PIECE_BYTES));
         }
     }
+}
+
+/* Nobody runs who could notice. */
+static void read_sealed_pages(uintptr_t low, uintptr_t high)
+{
+    while (low < high && is_all_freed(low))
+        low += hp_os_page_size();
+    if (low >= high)
+        return;
+    if (!hp_os_unseal(&sweep.mapping, low, high - low, true)) {
+        sweep.trace->failed = true;
+        return;
+    }
+    read_pages(low, high);
+    hp_os_unseal(&sweep.mapping, low, high - low, false);
 }
 
 static void add_own(struct hp_bounds bounds)
@@ -181,7 +193,8 @@ static void read_mapping(struct hp_mapping whole)
         sweep.mapping.low = at;
         sweep.mapping.high = hp_min(own.low, whole.high);
         if (at < sweep.mapping.high)
-            hp_os_written_pages(&sweep.mappings, &sweep.mapping, read_pages);
+            hp_os_written_pages(&sweep.mappings, &sweep.mapping,
+                                sweep.mapping.readable ? read_pages : read_sealed_pages);
         at = own.high;
     }
 }

@@ -19,6 +19,9 @@
 #define IDLE_PATIENCE (2 * HP_MS)
 #define IDLE_BYTES (512 * HP_KIB)
 
+/* Threads that are reclaiming before they sleep, and so have others' blocks in hand. */
+static _Atomic unsigned idling;
+
 /* Spends the share of one kind of work, whose account is the time from which it may go on. */
 static void spend(_Atomic uint64_t *account, uint64_t start)
 {
@@ -52,6 +55,8 @@ long hp_trim_at(void *self, uintptr_t sp)
 {
     if (hp_load(&hp_heap_of(self)->in_allocator))
         return 0;
+    for (unsigned steps = 0; atomic_load(&idling) && hp_os_pause_briefly(&steps);)
+        ;
     if (!hp_tracing())
         hp_reclaim_domains(HP_REACH_SILENT);
     else if (hp_may_collect(self))
@@ -91,7 +96,9 @@ long hp_trim_before_idle_at(void *self, uintptr_t sp)
                hp_stats_of_thread(self).pending_bytes > IDLE_BYTES;
     spend(&me->flush_account, start);
     if (due) {
+        atomic_fetch_add(&idling, 1);
         reclaim(&(struct hp_safepoint){self, sp, NULL}, IDLE_PATIENCE, IDLE_BYTES);
+        atomic_fetch_sub(&idling, 1);
         spend(&account, start);
     }
     errno = saved_errno;
@@ -103,4 +110,9 @@ long hp_refresh_pins_at(void *self, uintptr_t sp)
     return hp_may_collect(self) && hp_stats_of_process().pending &&
            hp_collect_past(&(struct hp_safepoint){self, sp, NULL},
                            atomic_load(&hp_rounds.grace.opened), 10 * IDLE_PATIENCE, false);
+}
+
+void hp_trim_after_fork(void)
+{
+    hp_store(&idling, 0);
 }

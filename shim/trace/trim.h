@@ -15,4 +15,6 @@ long hp_trim_before_idle_at(void *self, uintptr_t sp);
 /* Likewise: runs rounds for a moment, so that what is known of each thread's pins is up to date. */
 long hp_refresh_pins_at(void *self, uintptr_t sp);
 
+void hp_trim_after_fork(void);
+
 #endif
