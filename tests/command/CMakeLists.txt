@@ -50,6 +50,11 @@ endforeach()
 
 if(TARGET hpshim)
     add_command_test(shim "NAIVE=$<TARGET_FILE:naive>")
+    add_executable(command-stale-reader stale_reader.c)
+    target_compile_options(command-stale-reader PRIVATE -g -O1 -fno-builtin -fno-sanitize=all)
+    target_link_options(command-stale-reader PRIVATE -fno-sanitize=all)
+    hp_warnings(command-stale-reader)
+    add_command_test(real_verdict "STALE_READER=$<TARGET_FILE:command-stale-reader>")
 endif()
 
 if(HP_FUZZ)
