@@ -130,3 +130,47 @@ mutation fresh-stamp core/reclaim/scan.c \
 mutation unpark-for-handlers shim/process/handler.c \
     'was_parked = hp_unpark(hp_mutator_of(self))' 'was_parked = false' \
     'shim/shim-places handler_inside_blocking_call'
+
+# The reach of a root.
+
+mutation live-blocks shim/trace/trace.c \
+    'nearest = is_among_nearest(trace, trace->depth),' 'nearest = false,' \
+    'shim/shim-reach sixteen_live_blocks'
+
+mutation chain-budget shim/trace/pacer.c \
+    'CHAIN_FLOOR + peak + peak / 4' 'CHAIN_FLOOR + 0 * peak' \
+    'shim/shim-reach snapshot_beside_an_own_stale_word'
+
+mutation specific-values shim/trace/roots.c \
+    '(uintptr_t)(record->specific + keys)' '(uintptr_t)(record->specific + 0 * keys)' \
+    'shim/shim-reach high_key'
+
+mutation late-thread-locals shim/trace/roots.c \
+    'add_module(trace, entry[i], entry[i + 1])' '(void)add_module' \
+    'shim/shim-reach late_thread_local'
+
+mutation second-of-a-pair shim/trace/round.c \
+    'atomic_load(&notes_round) == round ?' 'atomic_load(&notes_round) + 1 >= round ?' \
+    'shim/shim-reach sixteen_live_blocks low_key'
+
+# The pause of full mode.
+
+mutation sweep shim/trace/pause.c \
+    'complete && hp_sweep_memory(trace, at->sp)' 'complete && at' \
+    'shim/shim-full global_of_a_late_library'
+
+mutation pause-holds-parked shim/trace/pause.c \
+    'trace->ignored = at->ignored;' \
+    'trace->ignored = at->ignored;
+    HP_FOR_EACH_THREAD (thread)
+        if (is_held(hp_mutator_of(thread)))
+            hp_park_release(hp_mutator_of(thread));' \
+    'shim/shim-full pointer_moved_between_naps'
+
+mutation pause-handler-waits shim/trace/pause.c \
+    'now % 2 && atomic_load(&attempt) == now' 'false' \
+    'shim/shim-full pointer_moved_by_a_running_thread'
+
+mutation protected-pages shim/trace/sweep.c \
+    'if (low >= high)' 'if (low >= high || true)' \
+    'shim/shim-full protected_pages'
