@@ -140,6 +140,7 @@ static void freed_with_a_guard_page(void)
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static sem_t arrived;
+static bool goes_idle;
 static _Atomic size_t quarters;
 
 static void free_a_quarter_and_block(void)
@@ -148,6 +149,8 @@ static void free_a_quarter_and_block(void)
         free(blocks[i]);
     wipe_stack();
     sem_post(&arrived);
+    while (goes_idle)
+        sleep(1000);
     pthread_mutex_lock(&mutex);
 }
 
@@ -179,6 +182,12 @@ static void trim_after_frees_of_others(void)
 {
     pthread_mutex_lock(&mutex);
     test_trim(free_in_four_threads);
+}
+
+static void trim_beside_threads_that_go_idle(void)
+{
+    goes_idle = true;
+    trim_after_frees_of_others();
 }
 
 static size_t by_mallinfo2(void)
@@ -239,14 +248,68 @@ static void figures_follow_the_heap(void)
     }
 }
 
+/* Idle threads. */
+
+static void burst(void)
+{
+    allocate_all();
+    free_all();
+    sem_post(&arrived);
+}
+
+static void burst_and_wait(void)
+{
+    static pthread_cond_t condition = PTHREAD_COND_INITIALIZER;
+    burst();
+    for (pthread_mutex_lock(&mutex);;)
+        pthread_cond_wait(&condition, &mutex);
+}
+
+static void burst_and_lock(void)
+{
+    burst();
+    pthread_mutex_lock(&mutex);
+}
+
+static void test_idle(void (*body)(void))
+{
+    for (size_t i = 0; i < 300; i++) {
+        block_size = 64 << i % 8;
+        block_count = MIB / block_size;
+        spawn_with(body, with_stack(256 * KIB));
+        EXPECT(sem_wait(&arrived) == 0);
+    }
+    EXPECT(peak_rss() < 80 * MIB);
+}
+
+static void threads_idle_in_a_condition_variable(void)
+{
+    test_idle(burst_and_wait);
+}
+
+static void threads_idle_in_a_mutex(void)
+{
+    pthread_mutex_lock(&mutex);
+    test_idle(burst_and_lock);
+}
+
 /* Poison would touch every page. */
 #define PLAIN .env = "HP_POISON=0"
 
 const struct test tests[] = {
-    CASE(realloc_grows_in_place, PLAIN),      CASE(grown_blocks_share_mappings, PLAIN),
-    CASE(large_blocks_are_reused, PLAIN),     CASE(large_blocks_go_back, PLAIN),
-    CASE(calloc_clears_reused_blocks, PLAIN), CASE(calloc_clears_reused_blocks),
-    CASE(freed_with_a_guard_page, PLAIN),     CASE(freed_with_a_guard_page, .env = "HP_MODE=full"),
-    CASE(trim_after_own_frees, PLAIN),        CASE(trim_after_frees_of_others, PLAIN),
-    CASE(figures_follow_the_heap, PLAIN),     {0},
+    CASE(realloc_grows_in_place, PLAIN),
+    CASE(grown_blocks_share_mappings, PLAIN),
+    CASE(large_blocks_are_reused, PLAIN),
+    CASE(large_blocks_go_back, PLAIN),
+    CASE(calloc_clears_reused_blocks, PLAIN),
+    CASE(calloc_clears_reused_blocks),
+    CASE(freed_with_a_guard_page, PLAIN),
+    CASE(freed_with_a_guard_page, .env = "HP_MODE=full"),
+    CASE(trim_after_own_frees, PLAIN),
+    CASE(trim_after_frees_of_others, PLAIN),
+    CASE(trim_beside_threads_that_go_idle, PLAIN),
+    CASE(figures_follow_the_heap, PLAIN),
+    CASE(threads_idle_in_a_condition_variable, PLAIN),
+    CASE(threads_idle_in_a_mutex, PLAIN),
+    {0},
 };

@@ -499,6 +499,12 @@ static void maps_denied(void)
     expect_kept_with_a_warning();
 }
 
+static void without_proc(void)
+{
+    REQUIRE(deny(SYS_newfstatat));
+    maps_denied();
+}
+
 static void notified(union sigval unused)
 {
     hold_and_wipe();
@@ -537,6 +543,12 @@ static void after_dropping_root(void)
     test_place((void *)&cursor);
     live_blocks();
     untouched_pages();
+}
+
+static void protected_pages_after_dropping_root(void)
+{
+    drop_root();
+    protected_pages();
 }
 
 static void expect_holder(void *word, const char *kind, const char *detail)
@@ -586,8 +598,10 @@ const struct test tests[] = {
     CASE(mapped_files, FULL),
     CASE(thread_that_blocks_the_signal, FULL, .says = "hpshim: thread *(deaf-reader) does not*"),
     CASE(maps_denied, FULL, .says = "hpshim: *freed blocks are kept*/proc/self/maps*"),
+    CASE(without_proc, FULL, .says = "hpshim: *freed blocks are kept*/proc/self/*"),
     HOLDS(threads_of_glibc, FULL),
     CASE(after_dropping_root, FULL),
+    CASE(protected_pages_after_dropping_root, FULL),
     CASE(dump_has_pauses_and_holders, FULL),
     {0},
 };

@@ -269,14 +269,19 @@ static void chain_beyond_a_number(void)
 enum { NODE = 256, SNAPSHOT = 8 * MIB / NODE, HISTORY = 128 * MIB / NODE };
 
 static void **volatile tail;
-static size_t steps;
+static size_t steps, sizes = 1;
+
+static void **node_before(void *next, size_t number)
+{
+    return link_to(next, NODE - number % sizes * 16);
+}
 
 /* Every node that leaves the queue leads to all that came after it. */
 static void run_queue(void)
 {
     for (size_t i = 0; i < steps; i++) {
         void **old = tail;
-        *old = tail = link_to(NULL, NODE);
+        *old = tail = node_before(NULL, i);
         free(old);
     }
 }
@@ -291,7 +296,7 @@ static void build_snapshot(void)
 {
     head = (void **)victim;
     for (length = 0; length < SNAPSHOT; length++) {
-        head = link_to(head, NODE);
+        head = node_before(head, length);
         head[1] = other;
     }
     handed[1] = head;
@@ -325,6 +330,12 @@ static void snapshot_beside_an_own_stale_word(void)
 static void snapshot_beside_stale_words_of_others(void)
 {
     test_snapshot(3);
+}
+
+static void mixed_snapshot_beside_stale_words_of_others(void)
+{
+    sizes = 12;
+    snapshot_beside_stale_words_of_others();
 }
 
 static void build_owner(void)
@@ -398,6 +409,7 @@ const struct test tests[] = {
     CASE(chain_beyond_a_number, .env = "HP_TRACE=2000"),
     CASE(snapshot_beside_an_own_stale_word),
     CASE(snapshot_beside_stale_words_of_others),
+    CASE(mixed_snapshot_beside_stale_words_of_others),
     CASE(snapshot_whose_owner_has_a_stale_word),
     CASE(many_sleepers_with_stale_words),
     HOLDS(log_of_many_heads_in_one_history),
