@@ -5,6 +5,10 @@ function(hp_warnings target)
         $<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes -Wmissing-prototypes
             -Werror=implicit-function-declaration>
         $<$<BOOL:${HP_WERROR}>:-Werror>)
+    # An older gcc takes designated initializers for incomplete if one has an atomic load.
+    if(CMAKE_C_COMPILER_ID STREQUAL GNU AND CMAKE_C_COMPILER_VERSION VERSION_LESS 12)
+        target_compile_options(${target} PRIVATE -Wno-missing-field-initializers)
+    endif()
 endfunction()
 
 # For code of core/ and shim/.

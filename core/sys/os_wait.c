@@ -49,7 +49,8 @@ void hp_os_yield(void)
 /* Not nanosleep: that makes the kernel forget the deadline of a call that a handler will resume. */
 void hp_os_sleep(uint64_t ns)
 {
-    hp_os_futex_wait(&(_Atomic uint32_t){0}, 0, hp_max(ns, 1));
+    _Atomic uint32_t never = 0;
+    hp_os_futex_wait(&never, 0, hp_max(ns, 1));
 }
 
 void hp_os_pause(unsigned steps)

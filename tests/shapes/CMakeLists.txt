@@ -10,7 +10,7 @@ endif()
 
 add_executable(shapes-cxx shapes.cpp)
 set_target_properties(shapes-cxx PROPERTIES CXX_STANDARD 20)
-target_compile_options(shapes-cxx PRIVATE -Wall -Wextra)
+target_compile_options(shapes-cxx PRIVATE -Wall -Wextra $<$<CXX_COMPILER_ID:GNU>:-fcoroutines>)
 target_link_libraries(shapes-cxx PRIVATE ${BOOST_CONTEXT_LIBRARY})
 
 function(shape name case mode verdict)

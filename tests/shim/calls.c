@@ -100,9 +100,10 @@ static int failing(int error)
 #define CHECKED_READ (__GLIBC_PREREQ(2, 36) ? USUAL : TIMED | INTERRUPTED)
 #define ENDLESS (INTERRUPTED | CANCELLABLE)
 
-/* The shim finishes a call that libc makes by itself only where the kernel keeps its arguments. */
+/* The shim finishes a call that libc makes by itself only where the kernel keeps its arguments. A
+ * longjmp would leave the stream locked, and newer versions of exit wait for that. */
 #ifdef __x86_64__
-#define UNWRAPPED_CALLS(X) X(fgetc, USUAL, fgetc(fdopen(stuck(ms), "r")))
+#define UNWRAPPED_CALLS(X) X(fgetc, USUAL, fgetc_unlocked(fdopen(stuck(ms), "r")))
 #else
 #define UNWRAPPED_CALLS(X)
 #endif

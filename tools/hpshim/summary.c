@@ -191,7 +191,7 @@ static void print_histogram(FILE *out, const json_t *histogram)
         const json_t *class = json_array_get(histogram, i);
         double share = (double)json_count(class, "blocks") / (double)most;
         fprintf(out, "  up to %9s %13s  ", BYTES(class, "max_bytes"), COUNT(class, "blocks"));
-        for (int column = 0; column < share * BAR_WIDTH; column++)
+        for (int column = 0; column < share * (int)BAR_WIDTH; column++)
             fputc('#', out);
         fputc('\n', out);
     }
