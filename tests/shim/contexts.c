@@ -327,7 +327,7 @@ const struct test tests[] = {
     HOLDS(suspended_in_a_file_without_pagemap),
     HOLDS(outlives_its_first_thread),
     HOLDS(migrating),
-    HOLDS(ten_thousand_coroutines),
+    HOLDS(ten_thousand_coroutines, .env = "HP_MODE=auto"),
     CASE(abandoned_stacks),
     CASE(arguments_arrive),
 #ifdef __x86_64__

@@ -103,10 +103,18 @@ static int count_failures(const struct test *test)
         dprintf(STDOUT_FILENO, "skipped %s\n", test->name);
         return 0;
     }
-    int failures = !passes(test, "", test->status);
-    if (test->kind == KIND_SAME)
-        failures += !passes(test, "LD_PRELOAD=", test->status);
-    if (test->kind != KIND_CASE)
+    const char *modes = getenv("TEST_MODES");
+    modes = modes ? modes : "auto explicit";
+    int failures = 0;
+    if (strstr(modes, "auto")) {
+        failures += !passes(test, "", test->status);
+        if (test->kind == KIND_SAME)
+            failures += !passes(test, "LD_PRELOAD=", test->status);
+    }
+    if (test->kind != KIND_CASE && strstr(modes, "full") &&
+        !(test->env && strstr(test->env, "HP_MODE=")))
+        failures += !passes(test, "HP_MODE=full", test->status);
+    if (test->kind != KIND_CASE && strstr(modes, "explicit"))
         failures += !passes(test, "HP_MODE=explicit",
                             test->kind == KIND_HOLDS ? EXIT_OVERWRITTEN : test->status);
     return failures;

@@ -4,7 +4,9 @@
  *   PROGRAM CASE...      those cases
  *   PROGRAM --here CASE  one case in this process, with the environment as it is (for a debugger)
  *
- * Cases that the variable SKIP_CASES names, with spaces between them, are left out.
+ * Cases that the variable SKIP_CASES names, with spaces between them, are left out. TEST_MODES
+ * chooses among "auto full explicit"; by default full mode is left out, and always for a row that
+ * names its mode.
  */
 #ifndef HARNESS_H
 #define HARNESS_H

@@ -108,7 +108,7 @@ static void trimming_leaves_nothing_behind(void)
 const struct test tests[] = {
     HOLDS(starts_in_little_address_space),
     SAME(leaves_address_space_to_the_program),
-    SAME(reclaims_before_it_fails, .env = "HP_POISON=0"),
+    SAME(reclaims_before_it_fails, .env = "HP_POISON=0 HP_MODE=auto"),
     HOLDS(heap_outgrows_its_reservation),
     HOLDS(heap_grows_after_a_limit_is_lifted),
     CASE(aligned_blocks_reuse_their_addresses, .env = "HP_POISON=0"),

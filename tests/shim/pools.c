@@ -313,7 +313,7 @@ const struct test tests[] = {
     SAME(callbacks_stay_out_of_unrelated_frees),
     SAME(callback_frees),
     SAME(destroy_ignores_own_stack_but_not_slots),
-    SAME(created_pool_serves_any_thread),
+    SAME(created_pool_serves_any_thread, .env = "HP_MODE=auto"),
     CASE(created_pool_serves_any_thread, ONLY_POOLS),
     CASE(pools_come_and_go),
     CASE(bad_arguments),

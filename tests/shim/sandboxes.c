@@ -107,7 +107,7 @@ const struct test tests[] = {
     HOLDS(membarrier_denied_at_start),
     HOLDS(membarrier_denied_later_busy),
     HOLDS(membarrier_denied_later_blocked),
-    HOLDS(without_proc),
+    HOLDS(without_proc, .env = "HP_MODE=auto"),
     CASE(glibc_thread_without_proc, .says = "hpshim: *cannot be found*/proc/self/task*"),
     CASE(signals_denied, .says = "hpshim: thread *does not answer*"),
     HOLDS(probes_denied),

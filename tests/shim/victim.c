@@ -15,6 +15,7 @@ static char *volatile witness;
 static char *volatile *examined;
 static size_t examined_size;
 static bool verdict;
+static uintptr_t disguise; /* what `victim` and `witness` are xored with */
 
 NOINLINE void copy_victim(char *volatile *to)
 {
@@ -59,7 +60,8 @@ static bool has_canary(const char *bytes)
 
 static void examine(void)
 {
-    verdict = has_canary(*examined) && has_canary(*examined + examined_size - 16);
+    const char *block = (const char *)((uintptr_t)*examined ^ disguise);
+    verdict = has_canary(block) && has_canary(block + examined_size - 16);
 }
 
 static bool intact(char *volatile *block, size_t size)
@@ -75,18 +77,55 @@ bool victim_intact(void)
     return intact(&victim, victim_size);
 }
 
+static bool in_full_mode(void)
+{
+    const char *mode = getenv("HP_MODE");
+    return mode && strcmp(mode, "full") == 0;
+}
+
+/* Full mode takes globals for roots. A byte at a time, so that no register gets an address. */
+static void toggle_disguise(void)
+{
+    if (!in_full_mode())
+        return;
+    disguise = ~disguise;
+    for (size_t i = 0; i < sizeof victim; i++) {
+        ((volatile unsigned char *)&victim)[i] ^= 0xff;
+        ((volatile unsigned char *)&witness)[i] ^= 0xff;
+    }
+}
+
+static void free_witness(void)
+{
+    witness = memset(malloc(VICTIM_SIZE), CANARY, VICTIM_SIZE);
+    free(witness);
+}
+
+/* Full mode may keep any one block for a stale word, as on the stack of a thread that has ended. */
+static void replace_witness(void)
+{
+    toggle_disguise();
+    elsewhere(free_witness);
+    toggle_disguise();
+}
+
 static void churn_until_released(char *volatile *block, size_t size)
 {
     int rounds = 0;
+    toggle_disguise();
     do {
         bool released_in_time = rounds++ < PATIENCE;
         if (!released_in_time) {
-            dprintf(STDOUT_FILENO, "  %p is still held back\n", (void *)*block);
+            dprintf(STDOUT_FILENO, "  %p is still held back\n",
+                    (void *)((uintptr_t)*block ^ disguise));
             write_statistics(STDOUT_FILENO, HP_STATS_TEXT);
         }
         EXPECT(released_in_time);
+        if (in_full_mode() && rounds % (PATIENCE / 4) == 0)
+            replace_witness();
         churn(BATCHES);
     } while (intact(block, size));
+    toggle_disguise();
 }
 
 void drop_victim(void)
@@ -97,12 +136,6 @@ void drop_victim(void)
 void free_victim(void)
 {
     elsewhere(drop_victim);
-}
-
-static void free_witness(void)
-{
-    witness = memset(malloc(VICTIM_SIZE), CANARY, VICTIM_SIZE);
-    free(witness);
 }
 
 void expect_reclamation(void)
@@ -119,9 +152,13 @@ void expect_survival(void)
         _exit(EXIT_OVERWRITTEN);
 }
 
+/* Full mode rightly keeps the victim for any copy that a case has left, as in a jmp_buf. */
 void expect_release(void)
 {
-    churn_until_released(&victim, victim_size);
+    if (in_full_mode())
+        expect_reclamation();
+    else
+        churn_until_released(&victim, victim_size);
 }
 
 void await_stage(int wanted)

@@ -1,4 +1,5 @@
-/* Containers: a pid namespace under another's /proc, and a filter that is written from the manual.
+/* Kernels and containers: a pid namespace under another's /proc, and a filter that is written from
+ * the manual.
  */
 #include <sched.h>
 #include <sys/mman.h>
@@ -87,9 +88,23 @@ static void manual_lists_the_system_calls(void)
     protection_works();
 }
 
+/* On hugetlb pages, MADV_DONTNEED leaves out a last part of a page, and reports success. */
+static void calloc_does_not_count_on_madvise(void)
+{
+    enum { SIZE = 256 * KIB };
+    REQUIRE(answer_with(SYS_madvise, 0));
+    for (int i = 0; i < 400; i++) {
+        char *block = calloc(1, SIZE);
+        EXPECT(block && !block[0] && memcmp(block, block + 1, SIZE - 1) == 0);
+        free(memset(block, 1, SIZE));
+    }
+    EXPECT(statistic("reclaimed") > 0);
+}
+
 const struct test tests[] = {
     CASE(threads_are_found_through_foreign_proc),
     CASE(threads_are_named_through_foreign_proc),
     HOLDS(manual_lists_the_system_calls),
+    CASE(calloc_does_not_count_on_madvise),
     {0},
 };
