@@ -58,7 +58,8 @@ On Fedora, or RHEL with EPEL: dnf install $(rpm_names "${build_packages[@]}" "$@
             missing+=("$package")
     done
     ((${#missing[@]})) || return 0
-    ((EUID == 0)) || command -v sudo >/dev/null || fail "sudo is missing; as root, install ${missing[*]}"
+    ((EUID == 0)) || command -v sudo >/dev/null ||
+        fail "sudo is missing; as root, install ${missing[*]}"
     # One unreachable source fails the update, though the others may have all that is needed.
     "${apt[@]}" -qq update >&2 || true
     for package in "${missing[@]}"; do
