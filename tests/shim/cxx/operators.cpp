@@ -97,7 +97,7 @@ void handler_may_throw()
 const struct test tests[] = {
     SAME(blocks_are_aligned),
     CASE(blocks_are_aligned, "HP_POOLS=registered"),
-    HOLDS(every_delete_is_deferred),
+    HOLDS(every_delete_is_deferred, "HP_MODE=auto"),
     SAME(handler_runs_until_it_gives_up),
     CASE(handler_runs_until_it_gives_up, "HP_POOLS=registered"),
     SAME(handler_may_throw),
