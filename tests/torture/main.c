@@ -60,6 +60,9 @@ static void make_plan(const char *structure, uint64_t random)
     /* Large nodes end batches sooner. */
     plan.padding = 1u << 4 * random_below(&random, 4);
     plan.calm = 256u << random_below(&random, 7);
+    /* An operation must be able to end, though each disturbance in it may cost a pause. */
+    if (plan.structure && plan.structure->bulky)
+        plan.calm *= 8;
     plan.reclaims = random_below(&random, 3);
 }
 

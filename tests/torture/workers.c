@@ -20,7 +20,7 @@ static pthread_key_t exit_key;
 static void operate_in_destructor(void *worker)
 {
     (void)worker;
-    for (unsigned i = 0; i < LAST_OPERATIONS; i++)
+    for (unsigned i = 0; i < (plan.structure->bulky ? 1 : LAST_OPERATIONS); i++)
         operate();
     self->finished = true;
 }
