@@ -46,9 +46,18 @@ static void apart(void (*body)(void))
     elsewhere(run_job);
 }
 
+/* The pages of mimalloc 3.0 and 3.1 point at their first block. That keeps it, once another user of
+ * mimalloc has made them roots. */
+static void *malloc_not_first(size_t size)
+{
+    static void *volatile first;
+    EXPECT((first = malloc(size)));
+    return malloc(size);
+}
+
 static void make_and_free_witness(void)
 {
-    void *block = malloc(witness.size);
+    void *block = (allocate == malloc_not_first ? allocate : malloc)(witness.size);
     witness.disguised = -(uintptr_t)memset(block, (int)witness.size, witness.size);
     free(block);
 }
@@ -173,6 +182,7 @@ static void live_blocks(void)
 
 static void block_of_a_plugins_mimalloc(void)
 {
+    allocate = malloc_not_first;
     see_a_release();
     test_place(((void *(*)(void))symbol("libshim-mimalloc-user.so", 0, "own_block"))());
 }
