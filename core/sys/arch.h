@@ -10,15 +10,15 @@
  *   hp_arch_thread_pointer, hp_arch_static_tls, hp_arch_dtv: where glibc keeps thread-locals
  *   HP_ARCH_MULTIPLE_THREADS  the offset of that flag in the thread descriptor, before glibc 2.32
  *   hp_arch_context_*      fields of an interrupted thread's context; `register` takes DWARF's
- *                          numbers, `wrote` describes a fault, and `step` asks for a SIGTRAP after
- *                          each instruction
- *   HP_ARCH_CAN_STEP       whether that works; hp_arch_begin_stepping starts it at once, and
- *                          hp_arch_next_step says what the next instruction is
+ *                          numbers, `end` where they end in the frame, `wrote` describes a fault,
+ * and `step` asks for a SIGTRAP after each instruction HP_ARCH_CAN_STEP       whether that works;
+ * hp_arch_begin_stepping starts it at once, and hp_arch_next_step says what the next instruction is
  *   HP_ARCH_SIGNAL_FRAME_LAGS  whether libunwind reports a signal frame only once it has left it
  *   hp_arch_callee         the function that was called from a place, past a PLT; 0 if not known
  *   HP_ARCH_CALL_ON        defines `name(function, argument, stack_top)`
  *   HP_ARCH_CALL_SPILLED   defines `name(argument, function)`, which calls `function(argument, sp)`
- *                          with nothing from `sp` up to its caller's frame but the registers
+ *                          with nothing from `sp` up to its caller's frame but the registers;
+ *                          on x86-64 it then wipes the scratch registers and the dead frames
  *   hp_arch_failed_call    the system call that has just returned `error` there, if it can be told
  *   hp_arch_mark_rewound   marks a context whose call the kernel is about to make again
  *   hp_arch_rewound_call   the number of the call of a context with that mark, or -1

@@ -77,6 +77,12 @@ static inline uintptr_t hp_arch_context_pc(const ucontext_t *context)
     return context->uc_mcontext.pc;
 }
 
+static inline uintptr_t hp_arch_context_end(const ucontext_t *context, uintptr_t frame_end)
+{
+    (void)context;
+    return frame_end;
+}
+
 static inline long hp_arch_context_result(const ucontext_t *context)
 {
     return (long)context->uc_mcontext.regs[0];

@@ -73,6 +73,19 @@ static inline uintptr_t hp_arch_context_pc(const ucontext_t *context)
     return (uintptr_t)context->uc_mcontext.gregs[REG_RIP];
 }
 
+/* XSAVE leaves the place of the components that the processor lacks as it was. Without any beyond
+ * AVX, the registers end where that one does. */
+static inline uintptr_t hp_arch_context_end(const ucontext_t *context, uintptr_t frame_end)
+{
+    enum { MAGIC_AT = 464, IN_USE_AT = 512, AVX_END = 832, UP_TO_AVX = 7, KEYS = 1 << 9 };
+    const char *area = (const char *)context->uc_mcontext.fpregs;
+    uint64_t in_use;
+    if (!area || (uintptr_t)area + AVX_END > frame_end || memcmp(area + MAGIC_AT, "SXPF", 4) != 0)
+        return frame_end;
+    memcpy(&in_use, area + IN_USE_AT, sizeof in_use);
+    return in_use & ~(uint64_t)(UP_TO_AVX | KEYS) ? frame_end : (uintptr_t)area + AVX_END;
+}
+
 static inline long hp_arch_context_result(const ucontext_t *context)
 {
     return context->uc_mcontext.gregs[REG_RAX];
@@ -174,11 +187,19 @@ static inline long hp_arch_rewound_call(const ucontext_t *context)
 
 #define HP_ARCH_PUSH(name) "pushq %" #name "\n.cfi_adjust_cfa_offset 8\n"
 #define HP_ARCH_CALL_SPILLED(name)                                                                 \
-    __asm__(".text\n.hidden " #name "\n.globl " #name "\n" #name                                   \
-            ":\n.cfi_startproc\nendbr64\n" HP_ARCH_PUSH(rbx) HP_ARCH_PUSH(rbp) HP_ARCH_PUSH(r12)   \
-                HP_ARCH_PUSH(r13) HP_ARCH_PUSH(r14) HP_ARCH_PUSH(r15) HP_ARCH_PUSH(                \
-                    rsi) "movq %rsi, %rax\nmovq %rsp, %rsi\ncall *%rax\n"                          \
-                         "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\nret\n.cfi_endproc\n")
+    __asm__(                                                                                       \
+        ".text\n.hidden " #name "\n.globl " #name "\n" #name                                       \
+        ":\n.cfi_startproc\nendbr64\n" HP_ARCH_PUSH(rbx) HP_ARCH_PUSH(rbp) HP_ARCH_PUSH(r12)       \
+            HP_ARCH_PUSH(r13) HP_ARCH_PUSH(r14) HP_ARCH_PUSH(r15) HP_ARCH_PUSH(                    \
+                rsi) "movq %rsi, %rax\nmovq %rsp, %rsi\ncall *%rax\n"                              \
+                     "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\n"                                \
+                     ".irp r, ecx, edx, esi, edi, r8d, r9d, r10d, r11d\nxorl %\\r, %\\r\n.endr\n"  \
+                     ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15\npxor "         \
+                     "%xmm\\n, %xmm\\n\n.endr\n"                                                   \
+                     "subq $512, %rsp\n.cfi_adjust_cfa_offset 512\n"                               \
+                     "1: movups %xmm0, (%rsp,%rcx); movups %xmm0, 16(%rsp,%rcx); addl $32, %ecx; " \
+                     "cmpl $512, %ecx; jb 1b\n"                                                    \
+                     "addq $512, %rsp\n.cfi_adjust_cfa_offset -512\nret\n.cfi_endproc\n")
 
 #define HP_ARCH_SIGNAL_FRAME_LAGS true
 

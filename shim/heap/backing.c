@@ -4,17 +4,20 @@
 
 #include "libc/next_allocator.h"
 #include "mimalloc_api.h"
+#include "options/options.h"
 #include "pages.h"
 
 /* Whole pages are what programs protect, and the shim does not write to libc's blocks. */
 #define MIMALLOC_MAX_ALIGNMENT (HP_PAGE / 2)
 /* What the caches may hold beyond the reserve while the heap does not grow: enough for the next
- * thread's burst. A block that goes back to the mimalloc heap of a thread that sleeps is stuck. */
-#define BURST_BYTES (24 * HP_MIB)
-/* A mimalloc heap costs some 60 KiB. So the more threads there are, the more one of them takes for
- * the others, and most never need a heap. */
-#define REFILL_PER_THREAD (2 * HP_KIB)
-#define LARGEST_REFILL (256 * HP_KIB)
+ * thread's burst. */
+#define BURST_BYTES (16 * HP_MIB)
+/* Only its own thread can reuse what is free in a mimalloc heap, and each costs some 60 KiB. So few
+ * threads have one. The others refill from libc, whose arenas are shared; except where all memory
+ * is swept, since the stale links in an arena would hold blocks. */
+#define MOST_HEAPS 8
+
+static _Atomic unsigned heaps;
 
 struct hp_footprint hp_footprint = {.reserve = HP_MIB};
 
@@ -65,6 +68,7 @@ void hp_backing_after_fork(bool child)
     if (hp_self)
         hp_heap_of(hp_self)->forking = false;
     if (child) {
+        hp_store(&heaps, hp_self && hp_heap_of(hp_self)->has_heap);
         hp_marks_after_fork();
         hp_pages_after_fork();
     }
@@ -84,6 +88,17 @@ size_t hp_backing_cache_space(void)
     return hp_less(hp_load(&hp_footprint.reserve) + BURST_BYTES, cached_bytes());
 }
 
+/* For a block that has a size class, or was aligned. */
+static void give_back(void *block, size_t size)
+{
+    if (hp_mimalloc_is_shared() || hp_mimalloc_owns(block)) {
+        hp_mimalloc_free(block);
+        return;
+    }
+    atomic_fetch_sub(&hp_footprint.borrowed, size);
+    hp_libc.free(block);
+}
+
 /* Returns the number of bytes that went back. The caller has entered. */
 static size_t return_magazine(struct hp_heap_thread *me, unsigned bin)
 {
@@ -100,7 +115,7 @@ static size_t return_magazine(struct hp_heap_thread *me, unsigned bin)
     for (struct hp_spare *next; block; block = next, count++) {
         next = block->next;
         hp_store(hp_mark_at(block), HP_RETURNED);
-        hp_mimalloc_free(block);
+        give_back(block, hp_bin_size(bin));
     }
     atomic_fetch_sub(&hp_footprint.blocks, count * hp_bin_size(bin));
     return count * hp_bin_size(bin);
@@ -141,56 +156,70 @@ static bool enter_after_forks(struct hp_heap_thread *me)
     return true;
 }
 
+static bool may_use_mimalloc(struct hp_heap_thread *me)
+{
+    if (!me->has_heap && !me->leaving &&
+        (hp_load(&heaps) < MOST_HEAPS || hp_pausing() || hp_mimalloc_is_shared())) {
+        atomic_fetch_add(&heaps, 1);
+        me->has_heap = true;
+    }
+    return me->has_heap;
+}
+
+static size_t from_libc(void **blocks, size_t count, size_t size, size_t alignment)
+{
+    size_t taken = 0;
+    while (taken < count &&
+           (blocks[taken] =
+                alignment > HP_GRANULE ? hp_libc.memalign(alignment, size) : hp_libc.malloc(size)))
+        taken++;
+    atomic_fetch_add(&hp_footprint.borrowed, taken * size);
+    return taken;
+}
+
 /* Returns the number of blocks, all with the mark HP_RELEASED. */
-static size_t from_mimalloc(struct hp_heap_thread *me, void **blocks, size_t count, size_t size,
-                            size_t alignment)
+static size_t obtain(struct hp_heap_thread *me, void **blocks, size_t count, size_t size,
+                     size_t alignment)
 {
     enum { BACKOFF = 4096 };
     if (me->backoff) {
         me->backoff--;
         return 0;
     }
-    if (me->leaving)
+    bool own = may_use_mimalloc(me);
+    if (!own && hp_mimalloc_is_shared())
         return 0;
     if (!enter_after_forks(me)) {
         me->backoff = hp_load(&me->in_allocator) || me->forking ? 0 : BACKOFF;
         return 0;
     }
-    size_t taken = hp_mimalloc_alloc(blocks, count, size, alignment), marked = 0;
+    size_t taken = own ? hp_mimalloc_alloc(blocks, count, size, alignment)
+                       : from_libc(blocks, count, size, alignment),
+           marked = 0;
     if (size <= HP_SMALL_MAX && alignment <= HP_GRANULE)
         marked = hp_marks_add_small(blocks, taken);
     else
         while (marked < taken && hp_marks_add_large(blocks[marked], size, HP_CLASS_LARGE, 0))
             hp_store(hp_mark_at(blocks[marked++]), HP_RELEASED);
     while (taken > marked)
-        hp_mimalloc_free(blocks[--taken]);
+        give_back(blocks[--taken], size);
     me->backoff = marked ? 0 : BACKOFF;
-    me->fresh += marked * size;
     hp_backing_leave(me);
     count_growth(me, marked * size);
     return marked;
 }
 
-/* Puts new magazines into the depot, each in mimalloc's order, and returns one more. */
+/* A new magazine, in the allocator's order. A thread with no heap of its own may need little. */
 static struct hp_spare *refill(struct hp_heap_thread *me, unsigned bin)
 {
     void *blocks[64];
-    size_t size = hp_bin_size(bin), length = hp_min(hp_max(HP_PAGE / size, 1), hp_countof(blocks));
-    size_t wanted =
-        me->fresh ? 0 : hp_min(hp_load(&hp_thread_records) * REFILL_PER_THREAD, LARGEST_REFILL);
-    struct hp_spare *kept = NULL;
-    for (size_t count; (count = from_mimalloc(me, blocks, length, size, HP_GRANULE));) {
-        struct hp_spare *first = NULL;
-        for (size_t i = count; i--; first = blocks[i])
-            *(struct hp_spare *)blocks[i] = (struct hp_spare){first, 0};
-        if (kept)
-            hp_depot_put(&me->cache, bin, first, count);
-        else
-            kept = first;
-        if (!(wanted = hp_less(wanted, count * size)))
-            break;
-    }
-    return kept;
+    size_t size = hp_bin_size(bin), bytes = me->has_heap ? HP_PAGE : HP_PAGE / 8;
+    struct hp_spare *first = NULL;
+    for (size_t i = obtain(me, blocks, hp_min(hp_max(bytes / size, 1), hp_countof(blocks)), size,
+                           HP_GRANULE);
+         i--; first = blocks[i])
+        *(struct hp_spare *)blocks[i] = (struct hp_spare){first, 0};
+    return first;
 }
 
 /* Blocks of a class are aligned by nature, as far as mimalloc's pages allow. */
@@ -206,7 +235,7 @@ static void *from_cache(struct hp_heap_thread *me, size_t size, size_t alignment
 static void *alloc_aligned(struct hp_heap_thread *me, size_t size, size_t alignment)
 {
     void *block;
-    if (!from_mimalloc(me, &block, 1, hp_max(size, HP_LARGE_MIN), alignment))
+    if (!obtain(me, &block, 1, hp_max(size, HP_LARGE_MIN), alignment))
         return NULL;
     hp_store(hp_mark_at(block), HP_LIVE | HP_CLASS_LARGE);
     return block;
@@ -304,8 +333,10 @@ void hp_backing_free(void *block, size_t size, unsigned size_class)
     } else if (size_class == HP_CLASS_BORROWED) {
         atomic_fetch_sub(&hp_footprint.borrowed, size);
         hp_libc.free(block);
-    } else {
+    } else if (size_class == HP_CLASS_WATCHED) {
         hp_mimalloc_free(block);
+    } else {
+        give_back(block, size);
     }
 }
 
@@ -322,19 +353,6 @@ void hp_backing_collect(struct hp_heap_thread *me)
     hp_backing_leave(me);
 }
 
-/* Only its own thread can reuse what is free in a mimalloc heap, so one that has grown is left to
- * the others. What it has served pays for making another. */
-void hp_backing_thread_idle(struct hp_heap_thread *me)
-{
-    hp_cache_flush(&me->cache);
-    if (me->fresh < 4 * HP_MIB || hp_mimalloc_is_shared() || hp_os_tid() == hp_os_pid() ||
-        !hp_backing_enter(me))
-        return;
-    me->fresh = 0;
-    hp_mimalloc_thread_done();
-    hp_backing_leave(me);
-}
-
 /* mimalloc would do this from a destructor of its own, but outside the bracket that forks wait
  * for; and a heap that was made after the last call would never be cleaned up. */
 void hp_backing_thread_exit(struct hp_heap_thread *me, bool last)
@@ -343,6 +361,8 @@ void hp_backing_thread_exit(struct hp_heap_thread *me, bool last)
     if (me->leaving)
         return;
     me->leaving = last;
+    atomic_fetch_sub(&heaps, me->has_heap);
+    me->has_heap = false;
     if (enter_after_forks(me)) {
         hp_mimalloc_thread_done();
         hp_backing_leave(me);

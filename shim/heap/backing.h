@@ -36,8 +36,6 @@ void hp_backing_free(void *block, size_t size, unsigned size_class);
 size_t hp_backing_cache_space(void);
 /* Empties the caches, and gives unused memory back to the kernel. */
 void hp_backing_collect(struct hp_heap_thread *me);
-/* The thread may be about to sleep for long. */
-void hp_backing_thread_idle(struct hp_heap_thread *me);
 /* Comes before each round of destructors. */
 void hp_backing_thread_exit(struct hp_heap_thread *me, bool last);
 

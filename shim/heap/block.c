@@ -3,6 +3,7 @@
 
 #include "heap.h"
 #include "mimalloc_api.h"
+#include "options/options.h"
 #include "pages.h"
 #include "pool.h"
 #include "sys/message.h"
@@ -44,7 +45,9 @@ bool hp_block_check(const void *pointer, const char *call, struct hp_block *bloc
     uintptr_t address = (uintptr_t)pointer;
     if (!hp_block_find(hp_address(address), block)) {
         if (!hp_marks_near_heap(address) ||
-            !(hp_mimalloc_owns(pointer) || hp_pages_are_cached(address)))
+            !(hp_mimalloc_owns(pointer) ||
+              (hp_options.whole_heap && hp_load(hp_mark_at(pointer)) == HP_RELEASED) ||
+              hp_pages_are_cached(address)))
             return false;
         if (address % HP_GRANULE == 0 && (hp_load(hp_mark_at(pointer)) | 1) == HP_RELEASED)
             refuse_freed(pointer, call);

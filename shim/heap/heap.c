@@ -267,7 +267,7 @@ void hp_heap_thread_claimed(struct hp_heap_thread *thread)
         hp_cache_init(&thread->cache);
         hp_list_init(&thread->list, &hp_heap_domain, &thread->core);
     }
-    thread->leaving = thread->forking = false;
-    thread->fresh = thread->backoff = 0;
+    thread->leaving = thread->forking = thread->has_heap = false;
+    thread->backoff = 0;
     hp_store(&thread->in_allocator, false);
 }

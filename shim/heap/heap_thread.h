@@ -11,7 +11,7 @@ struct hp_heap_thread {
     struct hp_cache cache;
     uint8_t releases[HP_CLASSES + 1]; /* for taking samples; they wrap */
     unsigned backoff;                 /* allocations that skip mimalloc, after it has failed */
-    size_t fresh;                     /* bytes from its mimalloc heap */
+    bool has_heap;                    /* of mimalloc's */
     bool forking;
     bool leaving; /* its mimalloc heap is gone, and a new one would leak */
     /* Written by the thread, read before a fork. */

@@ -9,6 +9,7 @@
 #include "options/options.h"
 #include "sys/message.h"
 
+#define UNIT (64 * HP_KIB)
 #define TAG_SHIFT 24
 #define LEVELS 3
 #define LEVEL_SHIFT(level) (10 + 6 * (level))
@@ -17,7 +18,8 @@
 /* Follows a region's marks. */
 struct index {
     hp_mark overhang[16]; /* for the size of a block that starts at the very end */
-    atomic_bool has_heap, listed;
+    _Atomic uint64_t units[HP_REGION_BYTES / UNIT / 64]; /* a bit for each that has had a block */
+    atomic_bool listed;
     uintptr_t base;     /* by the thread that sets `listed` */
     struct index *next; /* likewise, in `heap_regions` */
     _Alignas(HP_PAGE) _Atomic uintptr_t starts[ENTRIES(0) + ENTRIES(1) + ENTRIES(2)];
@@ -62,16 +64,23 @@ static _Atomic uintptr_t *entry_for(uintptr_t address, unsigned level)
 bool hp_marks_near_heap(uintptr_t address)
 {
     hp_mark *region = hp_side_table_region(&hp_marks, address);
-    return region && hp_acquire(&index_of(region)->has_heap);
+    size_t unit = address % HP_REGION_BYTES / UNIT;
+    return region && hp_acquire(&index_of(region)->units[unit / 64]) >> unit % 64 & 1;
 }
 
-static void note_heap(struct index *index, uintptr_t base)
+static void note_heap(struct index *index, uintptr_t base, uintptr_t start, uintptr_t end)
 {
-    if (!atomic_exchange(&index->listed, true)) {
+    if (!hp_load(&index->listed) && !atomic_exchange(&index->listed, true)) {
         index->base = base;
         hp_link(&heap_regions, index, next);
     }
-    hp_release(&index->has_heap, true);
+    size_t last = (hp_min(end, base + HP_REGION_BYTES) - 1 - base) / UNIT;
+    for (size_t unit = hp_less(start, base) / UNIT; unit <= last; unit += 64 - unit % 64) {
+        uint64_t bits =
+            UINT64_MAX << unit % 64 & UINT64_MAX >> (last / 64 > unit / 64 ? 0 : 63 - last % 64);
+        if (~hp_load(&index->units[unit / 64]) & bits)
+            atomic_fetch_or(&index->units[unit / 64], bits);
+    }
 }
 
 bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
@@ -79,15 +88,14 @@ bool hp_marks_cover(uintptr_t start, size_t size, bool heap)
     if ((start + size) >> HP_ADDRESS_BITS)
         return false;
     for (uintptr_t at = start - start % HP_REGION_BYTES; at < start + size; at += HP_REGION_BYTES) {
-        if (hp_likely(hp_marks_near_heap(at)))
-            continue;
         hp_mark *region = hp_side_table_ensure(&hp_marks, at, sizeof(struct index));
         if (!region)
             return false;
         hp_extent_widen(&hp_marks_extent, hp_max(at, 4096), at + HP_REGION_BYTES);
-        atomic_fetch_or(&hp_marks_zones[at >> 38], UINT64_C(1) << (at >> 32) % 64);
+        if (!hp_marks_may_hold(at))
+            atomic_fetch_or(&hp_marks_zones[at >> 38], UINT64_C(1) << (at >> 32) % 64);
         if (heap)
-            note_heap(index_of(region), at);
+            note_heap(index_of(region), at, start, start + size);
     }
     return true;
 }
@@ -187,7 +195,10 @@ size_t hp_marks_add_small(void *const *blocks, size_t count)
 {
     size_t added = 0;
     begin_writing();
-    for (; added < count && hp_marks_cover((uintptr_t)blocks[added], HP_SMALL_MAX, true); added++)
+    for (; added < count && ((hp_marks_near_heap((uintptr_t)blocks[added]) &&
+                              hp_marks_near_heap((uintptr_t)blocks[added] + HP_SMALL_MAX)) ||
+                             hp_marks_cover((uintptr_t)blocks[added], HP_SMALL_MAX + 1, true));
+         added++)
         hp_store(hp_mark_at(blocks[added]), HP_RELEASED);
     end_writing();
     return added;

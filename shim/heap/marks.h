@@ -93,7 +93,7 @@ struct hp_note {
 /* Maps the marks of a range, so that free() looks at it closely. `heap` says that blocks of the
  * heap will be there. False if memory has run out. */
 bool hp_marks_cover(uintptr_t start, size_t size, bool heap);
-/* Whether there may be a block of the heap in the region of `address`. */
+/* Whether there may be a block of the heap within 64 KiB of `address`. */
 bool hp_marks_near_heap(uintptr_t address);
 /* Gives back the pages of marks that describe no block. */
 void hp_marks_trim(void);

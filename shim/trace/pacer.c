@@ -8,7 +8,6 @@
 #include "heap/heap.h"
 #include "heap/pool.h"
 #include "options/options.h"
-#include "process/process.h"
 
 /* K for a process with no heap. */
 #define LEAST_SCALE (24 * HP_MIB)
@@ -66,12 +65,20 @@ size_t hp_pacer_passed(uint64_t freed)
     pacer.cost = (pacer.cost + hp_min(ns, 4 * pacer.cost + 10 * HP_MS)) / 2;
     /* The program's own time, of which the share is taken. */
     uint64_t elapsed = hp_max(hp_less(now - pacer.passed_at, ns), (now - pacer.passed_at) / 8 + 1);
+    /* Many threads may have read the same history, which a larger budget would only make longer. */
+    if (!hp_pausing())
+        read = hp_min(read,
+                      hp_heap_live() + hp_chain_budget() + hp_load(&hp_thread_records) * HP_PAGE);
     size_t scale = (LEAST_SCALE + hp_heap_live() +
                     (hp_pausing() ? 2 : 4) * hp_min(read, 2 * pacer.read_before + HP_MIB)) /
                    HP_KIB;
     /* What the process frees in the time that a grace period costs. */
     size_t paid = (total - pacer.freed_then) / HP_KIB * pacer.cost / elapsed;
     size_t budget = hp_max(square_root(hp_min(paid, scale / 9) * scale) * HP_KIB, HP_LEAST_BUDGET);
+    /* That alone would let a dear trace take most of the time. Memory then grows with what it read.
+     */
+    budget =
+        hp_max(budget, hp_min(hp_less(3 * paid * HP_KIB, 16 * HP_MIB), 2 * LEAST_SCALE + 2 * read));
     /* Check mode has pages for few blocks, and so lets few wait. */
     if (hp_options.mode == HP_MODE_CHECK)
         budget = hp_min(budget, 8 * HP_MIB + read / 8);
@@ -79,7 +86,7 @@ size_t hp_pacer_passed(uint64_t freed)
     pacer.freed_then = total;
     pacer.read_before = read;
     hp_raise(&pacer.covered, freed);
-    hp_store(&hp_footprint.reserve, budget + (hp_process_is_single_threaded() ? 1 : 8) * HP_MIB);
+    hp_store(&hp_footprint.reserve, budget + HP_MIB);
     return budget;
 }
 

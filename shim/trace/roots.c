@@ -97,10 +97,11 @@ static uintptr_t add_signal_frame(struct hp_trace *trace, struct hp_mutator *mut
         mutator->signal_stack = (struct hp_bounds){base, base + context->uc_stack.ss_size};
     bool moved =
         hp_bounds_hold(mutator->signal_stack, frame) && !hp_bounds_hold(mutator->signal_stack, sp);
-    hp_trace_span(trace, frame, moved ? mutator->signal_stack.high : sp, HP_READABLE,
-                  HP_VIA_REGISTER);
-    if (moved)
-        hp_trace_span(trace, sp - HP_RED_ZONE, sp, HP_MAY_HAVE_GUARDS, HP_VIA_STACK);
+    hp_trace_span(trace, frame,
+                  hp_arch_context_end(context, moved ? mutator->signal_stack.high : sp),
+                  HP_READABLE, HP_VIA_REGISTER);
+    hp_trace_span(trace, sp - HP_RED_ZONE, sp, moved ? HP_MAY_HAVE_GUARDS : HP_READABLE,
+                  HP_VIA_STACK);
     return sp;
 }
 

@@ -91,7 +91,7 @@ long hp_trim_before_idle_at(void *self, uintptr_t sp)
         return 0;
     int saved_errno = errno;
     me->idle_work = false;
-    hp_backing_thread_idle(hp_heap_of(self));
+    hp_cache_flush(&hp_heap_of(self)->cache);
     bool due = !hp_load(&hp_hand_off.open) && start >= hp_load(&account) &&
                hp_stats_of_thread(self).pending_bytes > IDLE_BYTES;
     spend(&me->flush_account, start);
