@@ -278,6 +278,49 @@ static void pointer_moved_between_naps(void)
     pointer_moved_by_a_running_thread();
 }
 
+/* Chains of blocks of many sizes: a snapshot, and a queue's history behind a stale word. */
+
+static void **volatile stale, **volatile tail;
+
+static void **node_before(void *next, size_t number)
+{
+    void **node = calloc(1, 128 + number % 8 * 32);
+    *node = next;
+    return node;
+}
+
+enum { NODES = 30000 };
+
+static void build_and_free_snapshot(void)
+{
+    for (size_t i = 0; i < NODES; i++)
+        *place = (char *)node_before(*place, i);
+    for (void **node = (void **)*place, **next; (char *)node != reveal(&kept); node = next) {
+        next = *node;
+        free(node);
+    }
+}
+
+static void run_queue(void)
+{
+    stale = tail = node_before(NULL, 0);
+    for (size_t i = 0; i < 3 * NODES; i++) {
+        void **old = tail;
+        *old = tail = node_before(NULL, i);
+        free(old);
+    }
+}
+
+static void mixed_snapshot_beside_a_stale_global(void)
+{
+    free_with_pointer_in(map(MIB));
+    apart(build_and_free_snapshot);
+    for (int i = 0; i < 4; i++) {
+        apart(run_queue);
+        expect_kept();
+    }
+}
+
 /* Hazards and pools. */
 
 static NOINLINE void set_slot(void)
@@ -398,6 +441,14 @@ static void created_pool(void)
 {
     EXPECT((pool = hp_pool_create("created")));
     test_pool();
+}
+
+static void pool_with_a_pointer_in_a_global(void)
+{
+    register_pool();
+    allocate = take;
+    free_with_pointer_in((void *)&cursor);
+    EXPECT(hp_pool_destroy(pool) == -1 && errno == EBUSY && is_intact(&kept));
 }
 
 /* Memory that the sweep must leave alone. */
@@ -555,6 +606,12 @@ static void after_dropping_root(void)
     untouched_pages();
 }
 
+static void mapped_files_after_dropping_root(void)
+{
+    drop_root();
+    mapped_files();
+}
+
 static void protected_pages_after_dropping_root(void)
 {
     drop_root();
@@ -598,11 +655,13 @@ const struct test tests[] = {
     HOLDS(forks, FULL),
     HOLDS(pointer_moved_by_a_running_thread, FULL),
     HOLDS(pointer_moved_between_naps, FULL),
+    CASE(mixed_snapshot_beside_a_stale_global, FULL),
     CASE(slots_and_guards, FULL),
     CASE(read_section, FULL),
     HOLDS(live_block_of_a_registered_pool, FULL),
     HOLDS(registered_pool, FULL),
     HOLDS(created_pool, FULL),
+    CASE(pool_with_a_pointer_in_a_global, FULL),
     CASE(mappings_come_and_go, FULL),
     CASE(untouched_pages, FULL),
     CASE(mapped_files, FULL),
@@ -611,6 +670,7 @@ const struct test tests[] = {
     CASE(without_proc, FULL, .says = "hpshim: *freed blocks are kept*/proc/self/*"),
     HOLDS(threads_of_glibc, FULL),
     CASE(after_dropping_root, FULL),
+    CASE(mapped_files_after_dropping_root, FULL),
     CASE(protected_pages_after_dropping_root, FULL),
     CASE(dump_has_pauses_and_holders, FULL),
     {0},

@@ -332,6 +332,12 @@ static void snapshot_beside_stale_words_of_others(void)
     test_snapshot(3);
 }
 
+static void mixed_snapshot_beside_an_own_stale_word(void)
+{
+    sizes = 12;
+    snapshot_beside_an_own_stale_word();
+}
+
 static void mixed_snapshot_beside_stale_words_of_others(void)
 {
     sizes = 12;
@@ -360,6 +366,12 @@ static void many_sleepers_with_stale_words(void)
     malloc_trim(0);
     expect_reclamation();
     EXPECT((size_t)statistic("pending") < 64 * steps / 4);
+}
+
+static void many_sleepers_with_stale_words_peak(void)
+{
+    many_sleepers_with_stale_words();
+    EXPECT(peak_rss() < 96 * MIB);
 }
 
 enum { LOGGED = 500 };
@@ -409,9 +421,11 @@ const struct test tests[] = {
     CASE(chain_beyond_a_number, .env = "HP_TRACE=2000"),
     CASE(snapshot_beside_an_own_stale_word),
     CASE(snapshot_beside_stale_words_of_others),
+    CASE(mixed_snapshot_beside_an_own_stale_word),
     CASE(mixed_snapshot_beside_stale_words_of_others),
     CASE(snapshot_whose_owner_has_a_stale_word),
     CASE(many_sleepers_with_stale_words),
+    CASE(many_sleepers_with_stale_words_peak),
     HOLDS(log_of_many_heads_in_one_history),
     {0},
 };
