@@ -21,11 +21,15 @@ if(COMMAND hp_add_shim)
     set_target_properties(torture-shim PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     add_dependencies(torture torture-shim)
-    list(APPEND modes explicit auto mixed check)
+    list(APPEND modes explicit auto mixed check full)
 endif()
 
 foreach(mode ${modes})
-    foreach(fence membarrier seq_cst switch)
+    set(fences membarrier seq_cst switch)
+    if(mode STREQUAL full)
+        set(fences membarrier) # tools/torture has the others
+    endif()
+    foreach(fence ${fences})
         add_test(NAME torture.${mode}.${fence} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/run.sh
             ${CMAKE_CURRENT_BINARY_DIR} ${mode} ${fence} all 0.2)
         set_tests_properties(torture.${mode}.${fence} PROPERTIES
