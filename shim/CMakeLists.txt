@@ -24,9 +24,10 @@ set(sources
     process/handler.c process/handshake.c process/handshake_signal.c process/mutator.c
     process/park.c process/process.c process/ranges.c process/restart.c process/signal_deferral.c
     process/signal_stack.c process/thread_discovery.c
-    trace/backpressure.c trace/collector.c trace/coordinator.c trace/freed_map.c trace/grace.c
-    trace/notes.c trace/pacer.c trace/pause.c trace/roots.c trace/round.c trace/span.c
-    trace/stragglers.c trace/sweep.c trace/trace.c trace/trim.c trace/visited.c trace/workspace.c
+    trace/freed_map.c trace/notes.c trace/pacer.c trace/roots.c trace/span.c trace/sweep.c
+    trace/trace.c trace/visited.c trace/workspace.c
+    collect/backpressure.c collect/collector.c collect/coordinator.c collect/grace.c collect/pause.c
+    collect/round.c collect/stragglers.c collect/trim.c
     diagnose/backtrace.c diagnose/callers.c diagnose/check.c diagnose/findings.c
     diagnose/hidden_handler.c diagnose/holders.c diagnose/sample.c diagnose/selectors.c
     diagnose/shim_dump.c diagnose/stall.c diagnose/symbol.c diagnose/thread_backtrace.c

@@ -3,6 +3,8 @@
 
 #include "check.h"
 #include "check_signals.h"
+#include "collect/pause.h"
+#include "collect/trim.h"
 #include "findings.h"
 #include "holders.h"
 #include "process/handshake_signal.h"
@@ -12,8 +14,6 @@
 #include "selectors.h"
 #include "stats/dump.h"
 #include "thread_backtrace.h"
-#include "trace/pause.h"
-#include "trace/trim.h"
 
 static bool only_with_findings; /* written once, at start */
 

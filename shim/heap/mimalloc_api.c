@@ -142,6 +142,11 @@ void hp_mimalloc_note_dlopen(const char *path)
         atomic_store(&opened, true);
 }
 
+uintptr_t hp_mimalloc_address(void)
+{
+    return (uintptr_t)mi_free;
+}
+
 bool hp_mimalloc_is_private(void)
 {
     return !shared && !atomic_load(&opened) && !hp_modules_may_need("mimalloc");

@@ -26,5 +26,7 @@ void hp_mimalloc_thread_done(void);
 void hp_mimalloc_note_dlopen(const char *path);
 /* In a pause: whether nothing but the shim can have blocks of mimalloc's. */
 bool hp_mimalloc_is_private(void);
+/* Any address in its library. */
+uintptr_t hp_mimalloc_address(void);
 
 #endif

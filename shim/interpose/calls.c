@@ -4,15 +4,15 @@
 #include <sys/syscall.h>
 
 #include "clone.h"
+#include "collect/round.h"
+#include "collect/trim.h"
 #include "diagnose/shim_dump.h"
 #include "libc/next.h"
 #include "process/park.h"
 #include "process/signal_deferral.h"
 #include "process/signal_stack.h"
 #include "start.h"
-#include "trace/round.h"
 #include "trace/trace_thread.h"
-#include "trace/trim.h"
 
 /* Whether a call may block for long enough that the thread should first give back memory. Those
  * that a signal handler is likely to make do not: the handler may have interrupted malloc. A join

@@ -1,5 +1,6 @@
 /* Learns of stacks other than a thread's own: those of makecontext, hp_roots_add and sigaltstack.
  */
+#include "collect/round.h"
 #include "heap/watch.h"
 #include "hp_pool.h"
 #include "libc/next.h"
@@ -9,7 +10,6 @@
 #include "process/signal_deferral.h"
 #include "process/signal_stack.h"
 #include "start.h"
-#include "trace/round.h"
 
 /* The caller may have answered the open round without this range, and its last owner may answer
  * without it too, so it is traced first. A round that opens later finds the new owner. */

@@ -4,6 +4,9 @@
 #include <pthread.h>
 
 #include "background.h"
+#include "collect/coordinator.h"
+#include "collect/pause.h"
+#include "collect/trim.h"
 #include "core.h"
 #include "diagnose/check.h"
 #include "diagnose/check_signals.h"
@@ -15,9 +18,6 @@
 #include "process/ranges.h"
 #include "process/thread_discovery.h"
 #include "stats/dump_thread.h"
-#include "trace/coordinator.h"
-#include "trace/pause.h"
-#include "trace/trim.h"
 
 void hp_fork_repair(void)
 {

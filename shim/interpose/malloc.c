@@ -3,6 +3,9 @@
 #include <malloc.h>
 #include <stdlib.h>
 
+#include "collect/backpressure.h"
+#include "collect/grace.h"
+#include "collect/trim.h"
 #include "diagnose/sample.h"
 #include "diagnose/selectors.h"
 #include "heap/backing.h"
@@ -12,10 +15,7 @@
 #include "libc/next_allocator.h"
 #include "slow_path.h"
 #include "start.h"
-#include "trace/backpressure.h"
-#include "trace/grace.h"
 #include "trace/trace_thread.h"
-#include "trace/trim.h"
 
 #define CALLER __builtin_return_address(0)
 

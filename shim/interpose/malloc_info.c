@@ -2,13 +2,13 @@
 #include <malloc.h>
 #include <stdio.h>
 
+#include "collect/grace.h"
+#include "collect/trim.h"
 #include "heap/backing.h"
 #include "heap/pages.h"
 #include "libc/next.h"
 #include "reclaim/counters.h"
 #include "start.h"
-#include "trace/grace.h"
-#include "trace/trim.h"
 
 HP_INTERPOSE(malloc_trim);
 

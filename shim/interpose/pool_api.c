@@ -1,4 +1,5 @@
 /* The functions of hp_pool.h that concern pools. */
+#include "collect/grace.h"
 #include "heap/block.h"
 #include "heap/heap.h"
 #include "heap/pool.h"
@@ -6,7 +7,6 @@
 #include "reclaim/reclaim.h"
 #include "slow_path.h"
 #include "start.h"
-#include "trace/grace.h"
 
 hp_pool *hp_pool_register(const char *name, void *base, size_t length, size_t block_size,
                           void (*release)(void *block, void *context), void *context)

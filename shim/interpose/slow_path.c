@@ -1,6 +1,9 @@
 /* Allocates and retires the blocks that the fast paths of malloc.c do not take. */
 #include "slow_path.h"
 
+#include "collect/backpressure.h"
+#include "collect/grace.h"
+#include "collect/trim.h"
 #include "diagnose/check_signals.h"
 #include "diagnose/sample.h"
 #include "diagnose/stall.h"
@@ -8,10 +11,7 @@
 #include "heap/heap.h"
 #include "reclaim/counters.h"
 #include "start.h"
-#include "trace/backpressure.h"
-#include "trace/grace.h"
 #include "trace/trace_thread.h"
-#include "trace/trim.h"
 
 void *hp_allocate(size_t size, size_t alignment, unsigned flags, const struct hp_note *note)
 {

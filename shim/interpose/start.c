@@ -4,6 +4,9 @@
 #include <stdlib.h>
 
 #include "background.h"
+#include "collect/backpressure.h"
+#include "collect/pause.h"
+#include "collect/round.h"
 #include "core.h"
 #include "diagnose/check_signals.h"
 #include "diagnose/diagnose_thread.h"
@@ -29,10 +32,7 @@
 #include "process/thread_discovery.h"
 #include "sanitizer_check.h"
 #include "stats/dump_thread.h"
-#include "trace/backpressure.h"
-#include "trace/pause.h"
 #include "trace/roots.h"
-#include "trace/round.h"
 
 atomic_bool hp_shim_started;
 HP_TLS bool hp_malloc_was_called;
@@ -50,7 +50,6 @@ static void thread_claimed(struct hp_thread *thread)
     hp_heap_thread_claimed(hp_heap_of(thread));
     hp_mutator_claimed(thread);
     hp_trace_of(thread)->idle_work = false;
-    hp_trace_of(thread)->tangles = (struct hp_tangles){0};
     hp_trace_of(thread)->pins = (struct hp_pins){0};
     hp_store(&hp_diagnose_of(thread)->where, 0);
     hp_select_prepare(&hp_heap_of(thread)->cache);

@@ -2,12 +2,12 @@
 #include <pthread.h>
 #include <threads.h>
 
+#include "collect/round.h"
 #include "heap/backing.h"
 #include "heap/mimalloc_api.h"
 #include "libc/next.h"
 #include "process/process.h"
 #include "start.h"
-#include "trace/round.h"
 
 /* Runs before any destructor. `unused` is a record that the thread turned out not to need. */
 static void finish(void *unused)

@@ -212,7 +212,6 @@ bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_
                     const ucontext_t *context, const struct hp_domain *ignored)
 {
     struct hp_trace_thread *record = hp_trace_of(mutator->thread);
-    hp_tangles_begin(trace, record ? &record->tangles : NULL);
     trace->pins = (struct hp_pins){0};
     trace->ignored = NULL;
     add_hazards(trace, mutator);
@@ -226,7 +225,6 @@ bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_
     add_ranges(trace, mutator);
     if (!hp_trace_follow(trace))
         return false;
-    hp_tangles_end(trace, record ? &record->tangles : NULL);
     if (record && trace->kind != HP_TRACE_NOTES && (trace->pins.total || record->pins.total))
         record->pins = trace->pins;
     return true;

@@ -14,6 +14,7 @@
 #include "heap/mimalloc_api.h"
 #include "heap/pages.h"
 #include "heap/pool.h"
+#include "libc/modules.h"
 #include "options/options.h"
 #include "trace.h"
 
@@ -30,7 +31,6 @@ static struct {
     struct hp_bounds frames;   /* the collector's own */
     struct hp_holding current; /* a block, or a single word */
     uintptr_t current_end;
-    struct hp_tangles tangles;
     bool own_mimalloc;
     size_t own_count;
     struct hp_bounds *own; /* sorted */
@@ -172,6 +172,10 @@ static void list_own_mappings(void)
     sweep.own_count = 0;
     add_own((struct hp_bounds){(uintptr_t)__ehdr_start,
                                hp_round_up((uintptr_t)_end, hp_os_page_size())});
+    struct hp_mapped_module mimalloc;
+    if (sweep.own_mimalloc && hp_module_find(hp_mimalloc_address(), &mimalloc) &&
+        mimalloc.start != (uintptr_t)__ehdr_start)
+        add_own((struct hp_bounds){mimalloc.start, hp_round_up(mimalloc.end, hp_os_page_size())});
     for (size_t i = 0; i < hp_load(&hp_own_mappings_end); i++) {
         uint64_t own = hp_load(&hp_own_mappings[i]);
         uintptr_t low = (own >> HP_OWN_LENGTH_BITS) * HP_PAGE;
@@ -203,25 +207,23 @@ bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp)
 {
     enum { FRAMES = 2 * HP_KIB }; /* below this one: what a sweep or a scan needs, or has left */
     if (!sweep.copy &&
-        (sweep.copy = hp_os_map(HP_PIECE_BYTES + (HP_OWN_MAPPINGS + 1) * sizeof *sweep.own)))
+        (sweep.copy = hp_os_map(HP_PIECE_BYTES + (HP_OWN_MAPPINGS + 2) * sizeof *sweep.own)))
         sweep.own = (struct hp_bounds *)(sweep.copy + HP_PIECE_BYTES / sizeof *sweep.copy);
     if (!sweep.copy || !hp_os_mappings_open(&sweep.mappings))
         return false;
+    sweep.own_mimalloc = hp_mimalloc_is_private();
     list_own_mappings();
     memset(hp_holdings, 0, sizeof hp_holdings);
     sweep.trace = trace;
-    sweep.own_mimalloc = hp_mimalloc_is_private();
     sweep.filter = hp_filter_for(&hp_freed_map.extent);
     sweep.frames = (struct hp_bounds){(uintptr_t)__builtin_frame_address(0) - FRAMES, sp};
     sweep.current = (struct hp_holding){0};
     sweep.current_end = 0;
     trace->holder = &sweep.current.holder;
-    hp_tangles_begin(trace, &sweep.tangles);
     for (struct hp_mapping mapping;
          !trace->failed && hp_os_mappings_next(&sweep.mappings, &mapping);)
         read_mapping(mapping);
     rank(sweep.current);
-    hp_tangles_end(trace, &sweep.tangles);
     hp_os_mappings_close(&sweep.mappings);
     return !trace->failed;
 }

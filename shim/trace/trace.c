@@ -8,13 +8,7 @@
  * A block is read once, however many roots lead to it. But if live blocks have been left out behind
  * one root, they may be among the nearest of the next, which then goes over the same ground again:
  * through its live blocks, and through the first freed ones. A live block that is left out further
- * down a chain becomes a root itself.
- *
- * A chain with blocks of many sizes is a tangle. It may be a snapshot, but in most programs it is
- * garbage that points to other garbage, and to live blocks that become garbage in their turn; and
- * dozens of stale words lead into it. So a thread's tangles share one budget. Once they have used
- * it up they cannot all have been live at one time, and they are cut back to the floor, or they
- * would stay that large for good. */
+ * down a chain becomes a root itself. */
 #include "trace.h"
 
 #include "heap/block.h"
@@ -29,8 +23,6 @@
 #define MOST_PROMOTED 64
 /* Behind each root there may be this many freed blocks, however large they are. */
 #define LEAST_BLOCKS 1024
-/* A chain with more sizes than this is a tangle. */
-#define MOST_SIZES 4
 /* With a number in HP_TRACE, a chain that branches may have this many times more blocks, within
  * that depth. Depth alone would be no limit: in a tree with parent links, everything that is ever
  * freed is near a block that is kept. */
@@ -130,16 +122,6 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
     push(trace, &trace->live, block, reason);
 }
 
-HP_NOINLINE static void add_size(struct hp_trace *trace, uint64_t bit)
-{
-    trace->sizes |= bit;
-    if (trace->tangle || __builtin_popcountl(trace->sizes) <= MOST_SIZES)
-        return;
-    trace->tangle = true;
-    trace->bytes_left = hp_min(trace->bytes_left,
-                               hp_less(trace->tangle_budget, trace->tangled + trace->chain_bytes));
-}
-
 HP_INLINE bool fits_budget(struct hp_trace *trace, size_t size)
 {
     if (hp_unlikely(trace->depth_limit)) {
@@ -148,14 +130,10 @@ HP_INLINE bool fits_budget(struct hp_trace *trace, size_t size)
         trace->bytes_left -= !trace->blocks_left && spare;
         return trace->blocks_left ? trace->blocks_left-- : spare;
     }
-    uint64_t bit = UINT64_C(1) << (size <= HP_MEDIUM_MAX ? hp_bin_of(size) : 0);
-    if (hp_unlikely(!(trace->sizes & bit)))
-        add_size(trace, bit);
     if (!trace->blocks_left && trace->bytes_left < size)
         return false;
     trace->bytes_left = hp_less(trace->bytes_left, size);
-    trace->chain_bytes += size;
-    trace->blocks_left = hp_less(trace->blocks_left, 1 + (trace->tangle ? size / HP_SMALL_MAX : 0));
+    trace->blocks_left = hp_less(trace->blocks_left, 1);
     return true;
 }
 
@@ -191,8 +169,7 @@ HP_INLINE bool is_covered(struct hp_trace *trace, uintptr_t address)
 
 HP_INLINE bool wants_revisit(const struct hp_trace *trace)
 {
-    return trace->revisits_left && ((trace->tangle_cut && trace->from_freed) ||
-                                    (trace->refused && is_among_nearest(trace, trace->depth + 1)));
+    return trace->revisits_left && trace->refused && is_among_nearest(trace, trace->depth + 1);
 }
 
 HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
@@ -431,8 +408,6 @@ static void set_budget(struct hp_trace *trace, struct hp_found head, bool histor
         trace->blocks_left = limit;
     trace->bytes_left = counted ? SPARE_CHAINS * limit : bytes;
     trace->depth_limit = counted ? (uint32_t)hp_min(head.depth + limit, UINT32_MAX) : 0;
-    trace->sizes = trace->chain_bytes = 0;
-    trace->tangle = false;
 }
 
 /* What lies behind the blocks of a chain that was cut has not all been seen, so another head must
@@ -475,13 +450,10 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
         else
             read_large(trace, found);
     }
-    bool tangle = trace->tangle;
-    trace->tangled += tangle ? trace->chain_bytes + (trace->cut ? HP_MEDIUM_MAX : 0) : 0;
-    if ((trace->cut && !tangle) || history)
+    if (trace->cut || history)
         hp_note_history(head.start);
     trace->cuts += trace->cut;
-    trace->tangle_cut |= trace->cut && tangle;
-    if (trace->cut && !tangle)
+    if (trace->cut)
         forget_chain(trace, !history && !trace->depth_limit);
     trace->cut = false;
 }
@@ -526,7 +498,6 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
     struct hp_block block;
     begin_root(trace);
     trace->via = root.depth;
-    trace->from_freed = root.freed;
     if (!find(root.start, &block))
         return;
     uint64_t *word = root.freed ? NULL : hp_visited_word(&trace->visited, block.mark);
@@ -571,9 +542,8 @@ size_t hp_trace_chain(struct hp_trace *trace, uintptr_t address)
 {
     struct hp_block block;
     begin_root(trace);
-    /* The heap has too many words for each to be a root with a least share. */
+    /* The sweep reads every live block anyway. */
     trace->revisits_left = 0;
-    trace->blocks_left = trace->tangle_cut ? 0 : LEAST_BLOCKS;
     if (find(address, &block))
         reach(trace, &block);
     if (trace->heads.count)
@@ -593,23 +563,4 @@ bool hp_trace_span(struct hp_trace *trace, uintptr_t low, uintptr_t high, unsign
 {
     trace->depth = via;
     return read_span(trace, low, high, trust);
-}
-
-void hp_tangles_begin(struct hp_trace *trace, const struct hp_tangles *tangles)
-{
-    trace->tangled = 0;
-    trace->tangle_budget = hp_options.trace != HP_TRACE_AUTO  ? SIZE_MAX
-                           : tangles && tangles->cutting_back ? HP_CHAIN_FLOOR
-                                                              : hp_chain_budget();
-}
-
-/* The pins of one grace period keep their blocks through the next. */
-void hp_tangles_end(const struct hp_trace *trace, struct hp_tangles *tangles)
-{
-    if (!tangles || trace->kind == HP_TRACE_NOTES)
-        return;
-    if (tangles->cutting_back)
-        tangles->cutting_back--;
-    else if (trace->tangled >= trace->tangle_budget)
-        tangles->cutting_back = 2;
 }

@@ -18,8 +18,4 @@ bool hp_trace_follow(struct hp_trace *trace);
  * blocks the trace had not visited yet. */
 size_t hp_trace_chain(struct hp_trace *trace, uintptr_t address);
 
-/* These bracket the roots of one owner, whose tangles share a budget. `tangles` may be NULL. */
-void hp_tangles_begin(struct hp_trace *trace, const struct hp_tangles *tangles);
-void hp_tangles_end(const struct hp_trace *trace, struct hp_tangles *tangles);
-
 #endif

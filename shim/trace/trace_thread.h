@@ -5,11 +5,6 @@
 #include "process/mutator.h"
 #include "stats/pins.h"
 
-/* What one trace leaves to the next about an owner's tangles; see trace.c. */
-struct hp_tangles {
-    unsigned cutting_back; /* for so many more grace periods */
-};
-
 struct hp_trace_thread {
     struct hp_process_thread process;
     /* The thread alone. */
@@ -18,7 +13,6 @@ struct hp_trace_thread {
     bool idle_work;    /* it has freed or cached blocks since it last went idle */
     _Atomic uint64_t flush_account;
     /* Written by the thread, or by a visitor while it is parked. */
-    struct hp_tangles tangles;
     struct hp_pins pins; /* as of its last answer */
     /* The coordinator's: the thread's processor time when a round had first waited long for it. */
     struct {

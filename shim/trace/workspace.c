@@ -71,7 +71,6 @@ struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
     trace->kind = kind;
     trace->serial++;
     hp_trace_uncover(trace);
-    trace->tangle_budget = SIZE_MAX;
     trace->still_since = UINT64_MAX;
     trace->roots.count = 0;
     trace->queue = &trace->roots;

@@ -69,7 +69,6 @@ struct hp_trace {
     bool failed;
     size_t bytes_read, cuts, whole_cuts, promoted;
     struct hp_pins pins;
-    size_t tangled, tangle_budget; /* bytes; see trace.c */
 
     /* Where the words come from that are being read. */
     struct hp_found_list *queue; /* that their blocks go to */
@@ -81,14 +80,13 @@ struct hp_trace {
     size_t pinned, revisits_left, blocks_left;
     size_t taken;
     uint32_t depths[HP_LIVE_PER_ROOT]; /* of the nearest live blocks, in order */
-    bool from_freed, only_nearest, tangle_cut;
+    bool only_nearest;
     bool refused; /* a live block has been left out, behind this root or an earlier one */
 
     /* Of the chain that is being followed. */
-    size_t bytes_left, chain_bytes, chain_read;
-    uint64_t sizes; /* a bit for each bin */
+    size_t bytes_left, chain_read;
     uint32_t depth_limit;
-    bool cut, tangle;
+    bool cut;
 
     /* These last from one trace to the next. */
     atomic_bool in_use;

@@ -107,7 +107,7 @@ mutation pins shim/trace/trace.c \
 
 # The rounds.
 
-mutation second-round shim/trace/grace.c \
+mutation second-round shim/collect/grace.c \
     'passed, round - 1' 'passed, round' \
     'mutation.ordered.two-unfreed'
 
@@ -149,17 +149,17 @@ mutation late-thread-locals shim/trace/roots.c \
     'add_module(trace, entry[i], entry[i + 1])' '(void)add_module' \
     'shim/shim-reach late_thread_local'
 
-mutation second-of-a-pair shim/trace/round.c \
+mutation second-of-a-pair shim/collect/round.c \
     'atomic_load(&notes_round) == round ?' 'atomic_load(&notes_round) + 1 >= round ?' \
     'shim/shim-reach sixteen_live_blocks low_key'
 
 # The pause of full mode.
 
-mutation sweep shim/trace/pause.c \
+mutation sweep shim/collect/pause.c \
     'complete && hp_sweep_memory(trace, at->sp)' 'complete && at' \
     'shim/shim-full global_of_a_late_library'
 
-mutation pause-holds-parked shim/trace/pause.c \
+mutation pause-holds-parked shim/collect/pause.c \
     'trace->ignored = at->ignored;' \
     'trace->ignored = at->ignored;
     HP_FOR_EACH_THREAD (thread)
@@ -167,7 +167,7 @@ mutation pause-holds-parked shim/trace/pause.c \
             hp_park_release(hp_mutator_of(thread));' \
     'shim/shim-full pointer_moved_between_naps'
 
-mutation pause-handler-waits shim/trace/pause.c \
+mutation pause-handler-waits shim/collect/pause.c \
     'now % 2 && atomic_load(&attempt) == now' 'false' \
     'shim/shim-full pointer_moved_by_a_running_thread'
 

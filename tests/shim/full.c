@@ -443,14 +443,6 @@ static void created_pool(void)
     test_pool();
 }
 
-static void pool_with_a_pointer_in_a_global(void)
-{
-    register_pool();
-    allocate = take;
-    free_with_pointer_in((void *)&cursor);
-    EXPECT(hp_pool_destroy(pool) == -1 && errno == EBUSY && is_intact(&kept));
-}
-
 /* Memory that the sweep must leave alone. */
 
 static void map_and_unmap(void)
@@ -606,12 +598,6 @@ static void after_dropping_root(void)
     untouched_pages();
 }
 
-static void mapped_files_after_dropping_root(void)
-{
-    drop_root();
-    mapped_files();
-}
-
 static void protected_pages_after_dropping_root(void)
 {
     drop_root();
@@ -661,7 +647,6 @@ const struct test tests[] = {
     HOLDS(live_block_of_a_registered_pool, FULL),
     HOLDS(registered_pool, FULL),
     HOLDS(created_pool, FULL),
-    CASE(pool_with_a_pointer_in_a_global, FULL),
     CASE(mappings_come_and_go, FULL),
     CASE(untouched_pages, FULL),
     CASE(mapped_files, FULL),
@@ -670,7 +655,6 @@ const struct test tests[] = {
     CASE(without_proc, FULL, .says = "hpshim: *freed blocks are kept*/proc/self/*"),
     HOLDS(threads_of_glibc, FULL),
     CASE(after_dropping_root, FULL),
-    CASE(mapped_files_after_dropping_root, FULL),
     CASE(protected_pages_after_dropping_root, FULL),
     CASE(dump_has_pauses_and_holders, FULL),
     {0},

@@ -5,11 +5,11 @@
  */
 #include "coordinator.h"
 
-#include "pacer.h"
 #include "process/handshake.h"
 #include "process/thread_discovery.h"
 #include "round.h"
 #include "stragglers.h"
+#include "trace/pacer.h"
 
 /* The coordinator's. */
 static struct {

@@ -5,12 +5,12 @@
 #include "heap/backing.h"
 #include "heap/pages.h"
 #include "options/options.h"
-#include "pacer.h"
 #include "reclaim/batch.h"
 #include "reclaim/counters.h"
 #include "reclaim/reclaim.h"
 #include "reclaim/scan.h"
-#include "trace_thread.h"
+#include "trace/pacer.h"
+#include "trace/trace_thread.h"
 
 #define SHARE 50
 /* The share of this much time can be spent at once, by a process that seldom needs it. */

@@ -15,17 +15,17 @@
  * again until it has taken its signal. */
 #include "pause.h"
 
-#include "freed_map.h"
 #include "options/options.h"
-#include "pacer.h"
 #include "process/handshake.h"
 #include "process/park.h"
 #include "process/thread_discovery.h"
 #include "reclaim/hazards.h"
-#include "roots.h"
 #include "stragglers.h"
-#include "sweep.h"
 #include "sys/message.h"
+#include "trace/freed_map.h"
+#include "trace/pacer.h"
+#include "trace/roots.h"
+#include "trace/sweep.h"
 
 /* How long threads wait for one that does not stop: at first, and after it has happened often. */
 #define LEAST_PATIENCE (10 * HP_MS)

@@ -1,13 +1,13 @@
 /* Ends grace periods, and wakes the threads that wait for them. */
 #include "grace.h"
 
-#include "notes.h"
-#include "pacer.h"
 #include "process/handshake_signal.h"
 #include "process/process.h"
 #include "process/signal_deferral.h"
 #include "reclaim/fence.h"
 #include "reclaim/hazards.h"
+#include "trace/notes.h"
+#include "trace/pacer.h"
 
 /* What a signal costs its sender and its receiver, beside what is measured. */
 #define NS_PER_SIGNAL 3000

@@ -6,7 +6,7 @@
 #include "process/handshake_signal.h"
 #include "process/thread_discovery.h"
 #include "sys/message.h"
-#include "trace_thread.h"
+#include "trace/trace_thread.h"
 
 /* When a thread is reported: soon if it is seen to block every signal, otherwise late, because
  * it may only be waiting for a processor. */

@@ -2,7 +2,7 @@
 #ifndef HP_GRACE_H
 #define HP_GRACE_H
 
-#include "workspace.h"
+#include "trace/workspace.h"
 
 struct hp_rounds {
     /* Any thread advances `opened`, while it equals `closed`. The rest is the coordinator's. */

@@ -9,11 +9,11 @@
 #include "heap/backing.h"
 #include "heap/pages.h"
 #include "options/options.h"
-#include "pacer.h"
 #include "reclaim/batch.h"
 #include "reclaim/scan.h"
 #include "round.h"
-#include "trace_thread.h"
+#include "trace/pacer.h"
+#include "trace/trace_thread.h"
 
 enum pressure { NONE, COLLECT, SIGNAL, WAIT_IN_MALLOC, WAIT_IN_FREE };
 

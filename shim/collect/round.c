@@ -32,12 +32,12 @@
 #include "round.h"
 
 #include "options/options.h"
-#include "pacer.h"
 #include "process/park.h"
 #include "process/signal_deferral.h"
 #include "reclaim/hazards.h"
-#include "roots.h"
-#include "trace.h"
+#include "trace/pacer.h"
+#include "trace/roots.h"
+#include "trace/trace.h"
 
 static _Atomic uint64_t notes_round; /* the last that only takes notes */
 static _Atomic uint64_t freed_at[2]; /* the weight that had been freed when a round opened */
