@@ -201,5 +201,6 @@ static bool wait(struct hp_thread *self, const struct hp_domain *closing)
 const struct hp_grace *hp_backpressure_start(void)
 {
     hp_rounds.grace.wait = wait;
+    hp_workspaces_start();
     return &hp_rounds.grace;
 }

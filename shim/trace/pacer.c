@@ -75,10 +75,10 @@ size_t hp_pacer_passed(uint64_t freed)
     /* What the process frees in the time that a grace period costs. */
     size_t paid = (total - pacer.freed_then) / HP_KIB * pacer.cost / elapsed;
     size_t budget = hp_max(square_root(hp_min(paid, scale / 9) * scale) * HP_KIB, HP_LEAST_BUDGET);
-    /* That alone would let a dear trace take most of the time. Memory then grows with what it read.
-     */
-    budget =
-        hp_max(budget, hp_min(hp_less(3 * paid * HP_KIB, 16 * HP_MIB), 2 * LEAST_SCALE + 2 * read));
+    /* That alone would let a dear trace take most of the time. Memory then grows with what it read,
+     * and with the threads that it visited. */
+    size_t most = 2 * read + hp_min(hp_load(&hp_thread_records) * 64 * HP_KIB, 2 * LEAST_SCALE);
+    budget = hp_max(budget, hp_min(hp_less(3 * paid * HP_KIB, 16 * HP_MIB), most));
     /* Check mode has pages for few blocks, and so lets few wait. */
     if (hp_options.mode == HP_MODE_CHECK)
         budget = hp_min(budget, 8 * HP_MIB + read / 8);

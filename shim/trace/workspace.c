@@ -55,6 +55,11 @@ void hp_trace_uncover(struct hp_trace *trace)
     trace->cover_era = UINT64_C(1) << 32;
 }
 
+void hp_workspaces_start(void)
+{
+    hp_store(&workspaces, hp_arena_alloc(sizeof(struct hp_trace)));
+}
+
 struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
 {
     struct hp_trace *trace = hp_acquire(&workspaces);

@@ -111,5 +111,7 @@ bool hp_found_list_grow(struct hp_found_list *list);
 
 /* Gives back what large traces have left. */
 void hp_workspaces_trim(void);
+/* Reserves the first, so that a malloc that finds no memory can still reclaim. */
+void hp_workspaces_start(void);
 
 #endif
