@@ -23,9 +23,10 @@ static void await(bool (*condition)(void))
         EXPECT(seconds() < end);
 }
 
+/* A child loses the blocks that the parent's thread was scanning at the fork. */
 static bool most_is_released(void)
 {
-    return stats().pending < BATCHES / 4;
+    return statistic("pending") - statistic("leaked") < BATCHES / 4;
 }
 
 static void frees_are_released_without_another_call(void)
