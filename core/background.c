@@ -12,7 +12,6 @@
 
 #include "options/options.h"
 #include "reclaim/batch.h"
-#include "reclaim/counters.h"
 #include "reclaim/reclaim.h"
 #include "reclaim/registry.h"
 #include "sys/message.h"
@@ -46,16 +45,6 @@ static bool reclaim_due(void)
     return any;
 }
 
-/* Whether a batch waits, and has changed since the last call: pinned blocks may stay for good. */
-static bool is_worth_a_trace(struct hp_domain *domain)
-{
-    struct hp_tally now = hp_stats_of_domain(domain);
-    uint64_t before = domain->events;
-    domain->events = now.retired + now.reclaimed;
-    return domain->events != before &&
-           hp_max(now.pending * HP_MIN_WEIGHT, now.pending_bytes) >= hp_batch_weight(domain);
-}
-
 /* Takes the others, unless that would interrupt every thread for a trace of less than a batch.
  * No frees pay for this, so it returns a time for the next call that keeps its share small. */
 static uint64_t reclaim_rest(void)
@@ -63,7 +52,7 @@ static uint64_t reclaim_rest(void)
     enum { SHARE = 50 };
     uint64_t start = hp_os_now();
     HP_FOR_EACH_DOMAIN (domain)
-        if (!domain->grace || is_worth_a_trace(domain))
+        if (!domain->grace || hp_load(&domain->handed) >= hp_batch_weight(domain))
             hp_reclaim_in_background(domain);
     return start + hp_min(hp_max(SHARE * (hp_os_now() - start), LONGEST_SLEEP), LONGEST_REST);
 }

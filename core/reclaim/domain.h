@@ -65,7 +65,6 @@ struct hp_domain {
     struct hp_list *_Atomic lists;
     struct hp_domain *next;
     _Atomic size_t handed; /* the weight since the background thread last came */
-    uint64_t events;       /* its own: blocks retired and released, when it last looked */
 };
 
 extern HP_HIDDEN struct hp_domain *_Atomic hp_domains;
