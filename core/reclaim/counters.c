@@ -104,8 +104,9 @@ static uint64_t bound(void)
             used |= hp_load(&list->tail) != 0;
         /* The background thread may be scanning one backlog while the next grows. */
         batches += used ? hp_batch_blocks() + 2 * hp_backlog_weight(domain) / HP_MIN_WEIGHT : 0;
+        /* The last grace period's blocks may not have been released while the next one's gather. */
         if (used && domain->grace)
-            waiting = HP_WAIT_AT(hp_load(&domain->grace->budget)) / HP_MIN_WEIGHT;
+            waiting = 2 * HP_WAIT_AT(hp_load(&domain->grace->budget)) / HP_MIN_WEIGHT;
     }
     return threads * (HP_SLOTS + HP_ABI_GUARDS + hp_max(batches, hp_batch_blocks())) + waiting +
            hp_load(&hp_extra_guards);

@@ -47,7 +47,7 @@ struct hp_grace {
     bool (*wait)(struct hp_thread *self, const struct hp_domain *closing);
 };
 
-#define HP_MOST_SLACK (20 * HP_MIB)
+#define HP_MOST_SLACK (14 * HP_MIB)
 /* The most weight that may have been freed since the last grace period before threads wait. */
 #define HP_WAIT_AT(budget) ((budget) + (budget) / 2 + HP_MOST_SLACK)
 

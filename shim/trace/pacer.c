@@ -11,6 +11,9 @@
 
 /* K for a process with no heap. */
 #define LEAST_SCALE (24 * HP_MIB)
+/* More of a heap than this counts only as far as it is read: it may never have been touched. */
+#define LARGEST_HEAP (256 * HP_MIB)
+
 static struct {
     _Alignas(HP_LINE) _Atomic uint64_t freed, covered;
     _Alignas(HP_LINE) _Atomic uint64_t peak, ns, bytes_read, slack;
@@ -69,7 +72,7 @@ size_t hp_pacer_passed(uint64_t freed)
     if (!hp_pausing())
         read = hp_min(read,
                       hp_heap_live() + hp_chain_budget() + hp_load(&hp_thread_records) * HP_PAGE);
-    size_t scale = (LEAST_SCALE + hp_heap_live() +
+    size_t scale = (LEAST_SCALE + hp_min(hp_heap_live(), LARGEST_HEAP) +
                     (hp_pausing() ? 2 : 4) * hp_min(read, 2 * pacer.read_before + HP_MIB)) /
                    HP_KIB;
     /* What the process frees in the time that a grace period costs. */

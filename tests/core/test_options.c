@@ -105,9 +105,10 @@ SCENE(print_options)
 TEST(a_wrong_value_stops_the_program_before_main)
 {
     const struct outcome *outcome = play("print_options", "HP_MODE=fast\n\033[0m", NULL);
-    expect_outcome(outcome, 2,
-                   "hpshim: HP_MODE: \"fast\\u000a\\u001b[0m\" is not valid; use full, auto, explicit or "
-                   "check\n");
+    expect_outcome(
+        outcome, 2,
+        "hpshim: HP_MODE: \"fast\\u000a\\u001b[0m\" is not valid; use full, auto, explicit or "
+        "check\n");
     assert_string_equal(outcome->out, "");
     expect_outcome(play("print_options", "HP_SIGNAL=USR1", "HP_STATS_SIGNAL=10", NULL), 2,
                    "hpshim: HP_STATS_SIGNAL: it is the same as HP_SIGNAL; use two different "
