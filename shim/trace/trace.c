@@ -412,15 +412,17 @@ static void set_budget(struct hp_trace *trace, struct hp_found head, bool histor
 
 /* What lies behind the blocks of a chain that was cut has not all been seen, so another head must
  * not stop at them. Where many heads lead into one history, that would take a whole budget for
- * each. So from then on the first half stays visited: at least half a budget lies behind it. */
-static void forget_chain(struct hp_trace *trace, bool whole_budget)
+ * each. So once much has been read in vain, most of a long chain stays visited: what lies behind
+ * that part is still about twice the floor, or half of the chain. */
+static void forget_chain(struct hp_trace *trace, size_t bytes)
 {
     struct hp_block block;
-    trace->whole_cuts += whole_budget;
+    size_t allowed = 2 * WHOLE_HISTORIES * (hp_pausing() ? hp_chain_budget() : HP_CHAIN_FLOOR);
+    bool partly = bytes >= HP_CHAIN_FLOOR && !trace->depth_limit && trace->forgotten > allowed;
+    size_t parts = hp_max(bytes / (2 * HP_CHAIN_FLOOR), 2), count = trace->chain.count;
+    trace->forgotten += bytes >= HP_CHAIN_FLOOR ? bytes : 0;
     hp_trace_uncover(trace);
-    for (size_t i = whole_budget && trace->whole_cuts > 2 * WHOLE_HISTORIES ? trace->chain.count / 2
-                                                                            : 1;
-         i < trace->chain.count; i++) {
+    for (size_t i = partly ? count - count / parts : 1; i < count; i++) {
         uint64_t *word = find(trace->chain.items[i].start, &block)
                              ? hp_visited_word(&trace->visited, block.mark)
                              : NULL;
@@ -434,6 +436,7 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
     struct hp_filter filter = hp_filter_for(&hp_marks_extent);
     bool history = hp_is_history(head.start);
     set_budget(trace, head, history);
+    size_t budget = trace->bytes_left;
     if (!trace->chain.capacity)
         hp_found_list_grow(&trace->chain);
     trace->chain.items[0] = head;
@@ -454,7 +457,7 @@ static void follow_chain(struct hp_trace *trace, struct hp_found head)
         hp_note_history(head.start);
     trace->cuts += trace->cut;
     if (trace->cut)
-        forget_chain(trace, !history && !trace->depth_limit);
+        forget_chain(trace, budget - trace->bytes_left);
     trace->cut = false;
 }
 

@@ -67,7 +67,7 @@ struct hp_trace {
     const struct hp_holder *holder;        /* of the chain, if that is not among a thread's roots */
     uint64_t still_since; /* the clock when the thread was last known to run, or UINT64_MAX */
     bool failed;
-    size_t bytes_read, cuts, whole_cuts, promoted;
+    size_t bytes_read, cuts, forgotten, promoted;
     struct hp_pins pins;
 
     /* Where the words come from that are being read. */
