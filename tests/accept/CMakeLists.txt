@@ -44,6 +44,8 @@ endforeach()
 foreach(case append sparse-table scratch-buffers trim idle-pool locked)
     accept(ordinary.${case} "" ${CMAKE_CURRENT_SOURCE_DIR}/memory.sh
         $<TARGET_FILE:ordinary> $<TARGET_FILE:hpshim> ${case})
+    # The budget grows with the time that a round takes, and so with the load of other tests.
+    set_tests_properties(accept.ordinary.${case} PROPERTIES RUN_SERIAL ON)
 endforeach()
 
 # The controls: the programs do fail without the shim, or in a mode that does not cover them.
