@@ -25,5 +25,7 @@ endforeach()
 
 # What tools/matrix runs. The two of insight cover backtraces, which depend on the loader.
 add_custom_target(matrix-tests)
-add_dependencies(matrix-tests shim-tests shapes shapes-cxx insight-maker insight-naive
-    insight-holders insight-holders-O0 insight-origins insight-origins-O0)
+if(NOT CMAKE_CROSSCOMPILING)
+    add_dependencies(matrix-tests shim-tests shapes shapes-cxx insight-maker insight-naive
+        insight-holders insight-holders-O0 insight-origins insight-origins-O0)
+endif()
