@@ -113,11 +113,6 @@ size_t hp_mimalloc_alloc(void **blocks, size_t count, size_t size, size_t alignm
     return taken;
 }
 
-size_t hp_mimalloc_usable_size(const void *block)
-{
-    return mi_usable_size(block);
-}
-
 void hp_mimalloc_free(void *block)
 {
     mi_free(block);

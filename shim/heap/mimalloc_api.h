@@ -15,7 +15,6 @@ bool hp_mimalloc_owns(const void *address);
 
 /* Allocates up to `count` blocks from the calling thread's heap, and returns their number. */
 size_t hp_mimalloc_alloc(void **blocks, size_t count, size_t size, size_t alignment);
-size_t hp_mimalloc_usable_size(const void *block);
 void hp_mimalloc_free(void *block);
 /* Gives unused memory back to the kernel. */
 void hp_mimalloc_collect(void);

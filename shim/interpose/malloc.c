@@ -93,9 +93,8 @@ HP_NOINLINE static void free_checked(void *pointer, const struct hp_allocator *n
         next->free(pointer);
 }
 
-#define NEVER_SET                                                                                  \
-    ~(((uintptr_t)1 << HP_ADDRESS_BITS) - HP_GRANULE) /* in the address of a block                 \
-                                                       */
+/* In the address of a block. */
+#define NEVER_SET ~(((uintptr_t)1 << HP_ADDRESS_BITS) - HP_GRANULE)
 
 HP_NOINLINE static void free_slowly(void *block, hp_mark *mark, const struct hp_allocator *next)
 {
