@@ -164,9 +164,7 @@ static void room_for_no_frame_beside_a_handler_like_gos(void)
 HOLDER(small_coroutine_under_a_stack_in_a_frame)
 {
     static ucontext_t caller, coroutine;
-    /* All of this thread's stack will count, with what an earlier thread has left on it. */
-    char stack[MOAT] = {0};
-    wipe_stack();
+    char stack[MOAT];
     install_at(stack);
     area = map(MOAT + 2 * KIB);
     getcontext(&coroutine);

@@ -4,6 +4,8 @@
 
 static void *run_body(void *body)
 {
+    /* glibc reuses stacks, and in some cases all of one is a root. */
+    wipe_stack();
     ((void (*)(void))body)();
     /* The next thread inherits this stack. */
     wipe_stack();
