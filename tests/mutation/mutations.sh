@@ -67,8 +67,10 @@ mutation register-scan shim/trace/roots.c \
     'hp_trace_span(trace, frame,' '(void)(trace, frame,' \
     'shim/shim-registers busy_rbx xmm_high'
 
+# The prologues on the way to the spill may save every register too. So the roots begin above those,
+# at the call's arguments.
 mutation parked-registers shim/process/park.c \
-    'hp_arch_spill(&registers)' '(uintptr_t)&registers' \
+    'hp_arch_spill(&registers)' '(uintptr_t)arguments' \
     'shim/shim-registers blocked_rbx blocked_rbp blocked_r12 blocked_r13 blocked_r14 blocked_r15'
 
 mutation stack-scan shim/trace/roots.c \
