@@ -151,6 +151,10 @@ mutation late-thread-locals shim/trace/roots.c \
     'add_module(trace, entry[i], entry[i + 1])' '(void)add_module' \
     'shim/shim-reach late_thread_local'
 
+mutation first-of-a-pair shim/trace/trace.c \
+    'hp_note_held(trace->round,' 'if (trace->kind != HP_TRACE_NOTES) hp_note_held(trace->round,' \
+    'mutation.ordered.noted-in-a-pair'
+
 mutation second-of-a-pair shim/collect/round.c \
     'atomic_load(&notes_round) == round ?' 'atomic_load(&notes_round) + 1 >= round ?' \
     'shim/shim-reach sixteen_live_blocks low_key'

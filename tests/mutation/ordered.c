@@ -1,6 +1,7 @@
 /* Plays the counterexamples of tests/model/rounds.pml on the real shim, one step at a time. The
  * actors block every signal and wait where the shim does not park them, so each answers a round
  * only when its script says so. Needs HP_POISON=1. */
+#include <malloc.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
@@ -19,24 +20,31 @@
 
 /* The blocks form a chain, in which A, B and C each have one to hold, and the last is nobody's.
  * A dot calls hp_reclaim, which closes the round if all have answered, asks for the next and scans.
+ * A comma calls malloc_trim, which does the same, but the round that it opens is the first of a
+ * pair and only takes notes. A script has one at most, since further calls may be put off.
  * Any other word is an actor and its command:
  *
  *   h  hold its block     a  answer, if asked     n  pass its block to a new thread, D
  *   f  free its block     z  free the last block  u  pass it to one that has yet to run
  *
- * In the end A walks the chain. */
+ * An actor may also answer when it frees a block or makes a thread. In the end A walks the chain.
+ */
 static const struct scene {
     const char *name, *script;
 } scenes[] = {
     {"two-unfreed", "Ah Bh Ch Cz . Aa Ba Cf Ca . Aa Bf Ba Ca ."},
+    {"noted-in-a-pair", "Ah Bh Ch Cz , Aa Ba Cf Ca . Aa Bf Ba Ca ."},
     {"freed-in-a-round", ". Aa Ba Ah Bh Ch Cf Cz . Ca . Aa Bf Ba Ca . Aa Ba Ca ."},
     {"passed-to-a-new-thread", "Ah Bh Ch Cf Cz . Aa Ca Bn Ba Da . Aa Df Da Ba Ca ."},
     {"held-by-an-unborn-thread", "Ah Bh Bu Ch Cf Cz . Aa Ba Ca . Aa Ba Ca ."},
 };
 
-enum { LINKS = 4, ACTORS = 4 };
+enum { LINKS = 4, ACTORS = 4, NEAREST = 16 };
 
+/* A trace passes through the nearest live blocks behind a root, whoever holds them. The bystanders
+ * take all of those places, so it enters the next link only if that is freed or has been noted. */
 struct block {
+    void *bystanders[NEAREST];
     struct block *next;
     uint64_t canary;
 };
@@ -67,16 +75,27 @@ static struct block *block_new(struct block *next)
 {
     struct block *block = malloc(sizeof *block);
     CHECK(block);
-    *block = (struct block){next, CANARY};
+    *block = (struct block){.next = next, .canary = CANARY};
+    for (int i = 0; i < NEAREST; i++)
+        CHECK((block->bystanders[i] = calloc(1, 1)));
     return block;
 }
 
-/* A thread's first free answers the open round, which the later ones here do not. The block is of
- * another size than the links, so that it cannot take the place of one and hide its poison. */
+/* The block is of another size than the links, so that it cannot take the place of one and hide its
+ * poison. */
 NOINLINE static void free_something(void)
 {
     void *volatile block = malloc(16 * sizeof(struct block));
     CHECK(block);
+    free(block);
+}
+
+/* The free may answer the open round, and a pointer that the actor still had would pin the chain.
+ */
+NOINLINE static void let_go_and_free(struct block *volatile *held)
+{
+    struct block *block = *held;
+    *held = NULL;
     free(block);
 }
 
@@ -121,8 +140,7 @@ NOINLINE static void obey(int command, int index, struct block *volatile *held)
         *held = NULL;
         break;
     case 'f':
-        free(*held);
-        *held = NULL;
+        let_go_and_free(held);
         break;
     case 'z':
         free(chain[LINKS - 1]); /* NOLINT(clang-analyzer-unix.Malloc): once a script */
@@ -149,6 +167,7 @@ static void *act(void *argument)
     struct block *volatile held = argument;
     int index = actors++;
     set_mask(UINT64_MAX);
+    /* A thread's first malloc may park it, which would take the signal that a script counts on. */
     if (!held)
         free_something();
     for (;;) {
@@ -159,25 +178,15 @@ static void *act(void *argument)
     return NULL;
 }
 
-static void *warm_up(void *unused)
-{
-    free_something();
-    return unused;
-}
-
-/* D will get this thread's record, so that its free does not count as a first. */
-static void leave_a_record(void)
-{
-    pthread_t thread;
-    CHECK(!pthread_create(&thread, NULL, warm_up, NULL) && !pthread_join(thread, NULL));
-}
-
 static void play(const char *script)
 {
     for (const char *word = script; *word; word++) {
-        if (*word == '.') {
+        if (*word == '.' || *word == ',') {
             free_something(); /* or there might be nothing to open a round for */
-            hp_reclaim();
+            if (*word == '.')
+                hp_reclaim();
+            else
+                malloc_trim(0);
         } else if (*word != ' ') {
             int index = *word++ - 'A';
             putc(*word, commands[index][1]);
@@ -199,7 +208,6 @@ int main(int argc, char **argv)
     }
     while (actors < ACTORS - 1)
         start_actor(NULL);
-    leave_a_record();
     /* In the first round the wait for read sections keeps every block, and would hide a fault. */
     play(". Aa Ba Ca Cb");
     play(scene->script);
