@@ -75,15 +75,21 @@ static struct hp_entry ring_entry(const struct hp_list *list, uint64_t position)
                              __atomic_load_n(&entry->data, __ATOMIC_RELAXED)};
 }
 
-/* Nobody else writes the caller's ring, so plain wide loads will do. Returns the sum of `data`. */
-static size_t copy_own(struct hp_entry *to, const struct hp_list *own, uint64_t head, size_t count)
+/* Returns the sum of `data`. */
+static size_t copy_run(struct hp_entry *to, const struct hp_entry *from, size_t count)
 {
     typedef uintptr_t pair __attribute__((vector_size(16), aligned(8), may_alias));
-    const pair *ring = (const pair *)own->ring;
     pair sum = {0};
     for (size_t i = 0; i < count; i++)
-        sum += ((pair *)to)[i] = ring[(head + i) % HP_CHUNK_ENTRIES];
+        sum += ((pair *)to)[i] = ((const pair *)from)[i];
     return sum[1];
+}
+
+/* Nobody else writes the caller's ring, so plain wide loads will do. */
+static size_t copy_own(struct hp_entry *to, const struct hp_list *own, uint64_t head, size_t count)
+{
+    size_t first = head % HP_CHUNK_ENTRIES, run = hp_min(count, HP_CHUNK_ENTRIES - first);
+    return copy_run(to, own->ring + first, run) + copy_run(to + run, own->ring, count - run);
 }
 
 static void add_stored(struct hp_list *list, size_t count, size_t bytes)
