@@ -98,27 +98,30 @@ void hp_abi_bad_interval_end(void)
 }
 
 /* An indirect call is dear on processors that guard against its speculation. */
-static inline void retire(void *block, size_t size, void (*reclaim)(void *block))
+static bool core_is_own(void)
 {
-    if (hp_likely(hp_acquire(&found) == &hp_own_core))
+    return hp_likely(hp_acquire(&found) == &hp_own_core);
+}
+
+void hp_retire(void *block, void (*reclaim)(void *block))
+{
+    if (core_is_own())
+        hp_retire_unsized(block, reclaim);
+    else
+        core()->retire(block, 0, reclaim);
+}
+
+void hp_retire_sized(void *block, size_t size, void (*reclaim)(void *block))
+{
+    if (core_is_own())
         hp_retire_block(block, size, reclaim);
     else
         core()->retire(block, size, reclaim);
 }
 
-void hp_retire(void *block, void (*reclaim)(void *block))
-{
-    retire(block, 0, reclaim);
-}
-
-void hp_retire_sized(void *block, size_t size, void (*reclaim)(void *block))
-{
-    retire(block, size, reclaim);
-}
-
 void hp_retire_born(void *block, hp_era born, void (*reclaim)(void *block))
 {
-    if (hp_likely(hp_acquire(&found) == &hp_own_core))
+    if (core_is_own())
         hp_retire_dated(block, born, reclaim);
     else
         core()->retire_born(block, born, reclaim);

@@ -24,7 +24,7 @@ static void *_Atomic pending; /* a struct hp_side_table */
 
 static uint8_t mark_for(uintptr_t address)
 {
-    return (uint8_t)(HP_GRANULE + address % HP_GRANULE);
+    return (uint8_t)(address | HP_GRANULE);
 }
 
 static hp_mark *find_mark(uintptr_t address)
@@ -49,9 +49,9 @@ bool hp_retire_is_pending(uintptr_t block)
 
 static size_t known_size(void *block, void (*reclaim)(void *block))
 {
-    if (size_of)
+    if (hp_unlikely(size_of))
         return size_of(block);
-    return reclaim == free ? malloc_usable_size(block) : 0;
+    return hp_likely(reclaim == free) ? malloc_usable_size(block) : 0;
 }
 
 inline void hp_retire_call_back(struct hp_list *list, void *block, void (*reclaim)(void *block))
@@ -111,7 +111,7 @@ inline size_t hp_retire_admit(void *block, size_t size, void (*reclaim)(void *bl
                      block);
         hp_store(mark, mark_for(address));
     }
-    return hp_min(size ? size : known_size(block, reclaim), UINT32_MAX);
+    return size ? hp_min(size, UINT32_MAX) : known_size(block, reclaim);
 }
 
 inline struct hp_list *hp_retire_list(struct hp_domain *domain, struct hp_list **cache)
@@ -128,7 +128,7 @@ inline void hp_retire_append(struct hp_list *list, void *block, uintptr_t data, 
         hp_batch_poll(list);
 }
 
-void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
+HP_INLINE void retire(void *block, size_t size, void (*reclaim)(void *block))
 {
     if (hp_unlikely(!block))
         return;
@@ -138,6 +138,16 @@ void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
         hp_retire_append(list, block, (uintptr_t)reclaim, size);
     else
         hp_stats_note_leak();
+}
+
+void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block))
+{
+    retire(block, size, reclaim);
+}
+
+void hp_retire_unsized(void *block, void (*reclaim)(void *block))
+{
+    retire(block, 0, reclaim);
 }
 
 void hp_retire_dated(void *block, hp_era born, void (*reclaim)(void *block))

@@ -11,6 +11,8 @@ typedef size_t hp_size_of(const void *block);
 void hp_retire_start(hp_size_of *shim_size_of);
 /* `size` is 0 if the caller does not know it. */
 void hp_retire_block(void *block, size_t size, void (*reclaim)(void *block));
+/* The same with a size of 0, compiled for that case. */
+void hp_retire_unsized(void *block, void (*reclaim)(void *block));
 void hp_retire_dated(void *block, hp_era born, void (*reclaim)(void *block));
 /* Whether a block waits for its callback. Safe in a signal handler. */
 bool hp_retire_is_pending(uintptr_t block);
