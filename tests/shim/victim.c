@@ -23,10 +23,19 @@ NOINLINE void copy_victim(char *volatile *to)
         ((volatile char *)to)[i] = ((volatile char *)&victim)[i];
 }
 
+/* A stack slot that had a pointer, and now has a small int in its lower half, points at a multiple
+ * of 4 GiB. It would keep a block that lies there. */
+static bool covers_multiple_of_4_gib(uintptr_t start, size_t size)
+{
+    return (start - 1) >> 32 != (start + size - 1) >> 32;
+}
+
 static void allocate_victim(void)
 {
-    victim = allocator(victim_size);
-    EXPECT(victim);
+    do {
+        victim = allocator(victim_size);
+        EXPECT(victim);
+    } while (covers_multiple_of_4_gib((uintptr_t)victim, victim_size));
     memset(victim, CANARY, victim_size);
 }
 
