@@ -163,7 +163,7 @@ mutation second-of-a-pair shim/collect/round.c \
 
 mutation sweep shim/collect/pause.c \
     'complete && hp_sweep_memory(trace, at->sp)' 'complete && at' \
-    'shim/shim-full global_of_a_late_library'
+    'shim/shim-full-places global_of_a_late_library'
 
 mutation pause-holds-parked shim/collect/pause.c \
     'trace->ignored = at->ignored;' \
@@ -171,12 +171,12 @@ mutation pause-holds-parked shim/collect/pause.c \
     HP_FOR_EACH_THREAD (thread)
         if (is_held(hp_mutator_of(thread)))
             hp_park_release(hp_mutator_of(thread));' \
-    'shim/shim-full pointer_moved_between_naps'
+    'shim/shim-full-pauses pointer_moved_between_naps'
 
 mutation pause-handler-waits shim/collect/pause.c \
     'now % 2 && atomic_load(&attempt) == now' 'false' \
-    'shim/shim-full pointer_moved_by_a_running_thread'
+    'shim/shim-full-pauses pointer_moved_by_a_running_thread'
 
 mutation protected-pages shim/trace/sweep.c \
     'if (low >= high)' 'if (low >= high || true)' \
-    'shim/shim-full protected_pages'
+    'shim/shim-full-places protected_pages'
