@@ -29,8 +29,11 @@ static void run_job(void)
     wipe_deeply();
 }
 
+/* A malloc of the caller's, as in dlopen, may have left the addresses of a whole magazine on its
+ * stack, and `body` may be given one of those blocks. */
 void apart(void (*body)(void))
 {
+    wipe_deeply();
     job = body;
     elsewhere(run_job);
 }

@@ -24,7 +24,7 @@ extern char *volatile cursor;
 
 char *reveal(const struct block *block);
 void wipe_deeply(void);
-/* Runs `body` in a thread that then wipes its stack. */
+/* Wipes the caller's dead stack, and runs `body` in a thread that then wipes its own. */
 void apart(void (*body)(void));
 /* These two are for apart(). */
 void make_kept(void);
