@@ -217,8 +217,12 @@ static struct hp_spare *refill(struct hp_heap_thread *me, unsigned bin)
     struct hp_spare *first = NULL;
     for (size_t i = obtain(me, blocks, hp_min(hp_max(bytes / size, 1), hp_countof(blocks)), size,
                            HP_GRANULE);
-         i--; first = blocks[i])
+         i--;) {
         *(struct hp_spare *)blocks[i] = (struct hp_spare){first, 0};
+        first = blocks[i];
+        /* Dead stack comes to life under later frames, and would hold these blocks. */
+        ((void *volatile *)blocks)[i] = NULL;
+    }
     return first;
 }
 

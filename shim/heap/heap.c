@@ -46,42 +46,40 @@ size_t hp_heap_live(void)
 
 /* Old pointers in a reused block would lead traces from one freed block to the next, until a round
  * pins most of what is pending. So blocks are zeroed when they are released: always, if that takes
- * a line or two, and otherwise while samples of their class have pointers in them. Text and other
- * data is neither read nor written. */
+ * a line or two, and otherwise as far as samples of their class have had pointers. Text, other data
+ * and the unused end of a buffer are not written. */
 #define ALWAYS_ZEROED 128
-#define SAMPLE_EVERY 64
-#define SAMPLES_TO_FORGET 32
+#define FIRST_SAMPLES 8
+#define SAMPLE_EVERY 128
+#define SAMPLES_TO_FORGET 16
 
-HP_RACY static bool has_pointers(const uintptr_t *words, size_t size)
+/* By bin. Any thread writes it. */
+static struct {
+    _Atomic uint32_t extent;
+    _Atomic uint32_t shorter; /* the samples in a row that have needed less than a quarter of it */
+} dirty[HP_CLASSES + 1];
+
+/* The bytes up to the last pointer. The first word has been a link. */
+HP_RACY static size_t pointer_extent(const uintptr_t *words, size_t size)
 {
-    /* The first word has been a link. */
-    for (size_t i = 1; i < size / sizeof *words; i++)
-        if (hp_marks_may_hold(words[i]) && hp_marks_near_heap(hp_address(words[i])))
-            return true;
-    return false;
+    size_t count = size / sizeof *words;
+    while (count > 1 && !(words[count - 1] && hp_marks_may_hold(words[count - 1]) &&
+                          hp_marks_near_heap(hp_address(words[count - 1]))))
+        count--;
+    return count > 1 ? count * sizeof *words : 0;
 }
-
-/* A buffer is mostly used from its start, so this stops where it finds zeros. */
-static size_t used_part(const char *block, size_t size)
-{
-    static const char zeros[64];
-    size_t end = HP_SMALL_MAX;
-    while (end + sizeof zeros <= size && memcmp(block + end, zeros, sizeof zeros) != 0)
-        end *= 2;
-    return hp_min(end, size);
-}
-
-/* By bin: how many samples in a row have had no pointer. Any thread writes it. */
-static _Atomic uint8_t clean_samples[HP_CLASSES + 1];
 
 HP_NOINLINE static void sample(unsigned bin, void *block, size_t size)
 {
-    uint8_t before = hp_load(&clean_samples[bin]);
-    uint8_t clean = has_pointers(block, hp_min(used_part(block, size), HP_PAGE))
-                        ? 0
-                        : (uint8_t)hp_min(before + 1U, SAMPLES_TO_FORGET);
-    if (clean != before)
-        hp_store(&clean_samples[bin], clean);
+    size_t needed = pointer_extent(block, size), extent = hp_load(&dirty[bin].extent);
+    if (!needed && !extent)
+        return;
+    uint32_t shorter = 4 * needed < extent && (!needed || extent > HP_SMALL_MAX)
+                           ? hp_load(&dirty[bin].shorter) + 1
+                           : 0;
+    hp_store(&dirty[bin].shorter, shorter % SAMPLES_TO_FORGET);
+    if (needed > extent || shorter == SAMPLES_TO_FORGET)
+        hp_store(&dirty[bin].extent, (uint32_t)(needed ? hp_max(2 * needed, HP_SMALL_MAX) : 0));
 }
 
 HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_t size)
@@ -99,10 +97,12 @@ HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_
         }
         return;
     }
-    if (me->releases[bin]++ % SAMPLE_EVERY == 0)
+    unsigned releases = me->releases[bin]++;
+    if (releases < FIRST_SAMPLES || releases % SAMPLE_EVERY == 0)
         sample(bin, block, size);
-    if (hp_load(&clean_samples[bin]) < SAMPLES_TO_FORGET)
-        memset(block, 0, size <= HP_SMALL_MAX ? size : used_part(block, size));
+    size_t extent = hp_load(&dirty[bin].extent);
+    if (extent)
+        memset(block, 0, hp_min(size, extent));
 }
 
 /* The state of one sweep. */

@@ -9,9 +9,9 @@ struct hp_heap_thread {
     struct hp_thread core;
     /* The thread alone. */
     struct hp_cache cache;
-    uint8_t releases[HP_CLASSES + 1]; /* for taking samples; they wrap */
-    unsigned backoff;                 /* allocations that skip mimalloc, after it has failed */
-    bool has_heap;                    /* of mimalloc's */
+    uint16_t releases[HP_CLASSES + 1]; /* for taking samples; they wrap */
+    unsigned backoff;                  /* allocations that skip mimalloc, after it has failed */
+    bool has_heap;                     /* of mimalloc's */
     bool forking;
     bool leaving; /* its mimalloc heap is gone, and a new one would leak */
     /* Written by the thread, read before a fork. */
