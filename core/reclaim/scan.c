@@ -96,13 +96,16 @@ static void put_back(struct scan *scan, struct hp_chunk *chunk)
     scan->list->oldest_stamp = hp_min(scan->list->oldest_stamp, chunk->stamp);
 }
 
-/* The sweep has used up what the tracer knew of these entries, so they wait afresh. */
+/* The sweep has used up what the tracer knew of these entries, so they wait afresh. They were
+ * retired long ago, though, and need only the last round of a grace period to begin after this. */
 static void close_survivors(struct scan *scan)
 {
     if (!scan->survivors)
         return;
-    if (scan->list->domain->grace)
+    if (scan->list->domain->grace) {
         hp_list_stamp(scan->list, scan->survivors);
+        scan->survivors->stamp--;
+    }
     put_back(scan, scan->survivors);
     scan->survivors = NULL;
 }
@@ -199,7 +202,9 @@ static struct hp_chunk *take_chunks(struct hp_list *list)
 static void judge(struct scan *scan, struct hp_chunk *chunk)
 {
     const struct hp_snapshot *snapshot = &scan->list->snapshot;
-    size_t batch = hp_domain_budget(scan->list->domain);
+    size_t share =
+        hp_max(hp_batch_weight(scan->list->domain),
+               hp_domain_budget(scan->list->domain) / hp_max(hp_load(&hp_thread_records), 1));
     for (struct hp_chunk *next; chunk; chunk = next) {
         next = hp_load(&chunk->next);
         if (chunk->stamp >= snapshot->passed || chunk->time >= snapshot->epoch ||
@@ -207,8 +212,9 @@ static void judge(struct scan *scan, struct hp_chunk *chunk)
             put_back(scan, chunk);
             continue;
         }
-        /* The thread may never come back, so less than a batch is left for later. */
-        if (scan->released >= scan->quota && scan->list->unswept_bytes + chunk->bytes < batch) {
+        /* The thread may never come back, so less than its share of the budget is left for later.
+         */
+        if (scan->released >= scan->quota && scan->list->unswept_bytes + chunk->bytes < share) {
             scan->list->unswept += chunk->count;
             scan->list->unswept_bytes += chunk->bytes;
             put_back(scan, chunk);

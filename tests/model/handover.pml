@@ -83,7 +83,7 @@ proctype writer() {
         :: opened < stamp + 2 || oldest == 1
         :: else ->
             if
-            :: memory[PIN] -> memory[PIN] = false; stamp = opened
+            :: memory[PIN] -> memory[PIN] = false; stamp = opened - 1
             :: else -> released = true
             fi
         fi

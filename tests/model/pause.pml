@@ -27,6 +27,7 @@ byte counter = 1, passed;
 
 mtype mark = LIVE;
 byte stamp;                /* 0 while the block has none */
+bool has_survived;         /* a sweep has used up its pin, so its stamp is one less */
 bool is_judged;            /* the owner has seen that its stamp has passed */
 
 #ifdef WITHOUT_NUMBERED_ANSWERS
@@ -52,6 +53,7 @@ inline sweep() {
     is_judged = false;
 #ifndef WITHOUT_FRESH_STAMP
     stamp = 0;
+    has_survived = true;
 #endif
     mark = (mark == PINNED -> FREED : RELEASED)
 }
@@ -97,7 +99,7 @@ end:
             holds[me] = false
         }
     :: d_step { me == OWNER && mark == LIVE; mark = FREED }
-    :: d_step { me == OWNER && may_stamp; stamp = counter }
+    :: d_step { me == OWNER && may_stamp; stamp = counter - has_survived }
     :: d_step { me == OWNER && mark != LIVE && mark != RELEASED && has_passed; is_judged = true }
     :: d_step { me == OWNER && is_judged; sweep() }
     od
@@ -189,7 +191,7 @@ active proctype collector() {
     atomic {
         life[CHILD] != RUNNING && life[CREATOR] == GONE && life[OWNER] == GONE;
         for (at : 1 .. 2) {
-            stamp = (may_stamp -> counter : stamp);
+            stamp = (may_stamp -> counter - has_survived : stamp);
             counter++;
             passed = counter;
             if

@@ -229,7 +229,7 @@ inline sweep(block) {
         memory[MARK(block)] = FREED;
 #endif
 #ifndef WITHOUT_FRESH_STAMP
-        stamp[block] = opened
+        stamp[block] = opened - 1
 #endif
     fi
 }
