@@ -24,8 +24,8 @@ set(sources
     process/handler.c process/handshake.c process/handshake_signal.c process/mutator.c
     process/park.c process/process.c process/ranges.c process/restart.c process/signal_deferral.c
     process/signal_stack.c process/thread_discovery.c
-    trace/freed_map.c trace/notes.c trace/pacer.c trace/roots.c trace/span.c trace/sweep.c
-    trace/trace.c trace/visited.c trace/workspace.c
+    trace/budget.c trace/freed_map.c trace/notes.c trace/own_memory.c trace/pacer.c trace/roots.c
+    trace/span.c trace/sweep.c trace/trace.c trace/visited.c trace/workspace.c
     collect/backpressure.c collect/collector.c collect/coordinator.c collect/grace.c collect/pause.c
     collect/round.c collect/stragglers.c collect/trim.c
     diagnose/backtrace.c diagnose/callers.c diagnose/check.c diagnose/findings.c

@@ -19,6 +19,8 @@ enum pressure { NONE, COLLECT, SIGNAL, WAIT_IN_MALLOC, WAIT_IN_FREE };
 
 /* One wait; the next poll may bring another. */
 #define PATIENCE (20 * HP_MS)
+/* The signals that a thread may put off after it has freed a whole batch; see round.c. */
+#define EXCUSES 4
 
 static enum pressure pressure_of(size_t backlog, size_t budget, size_t limit)
 {
@@ -85,8 +87,10 @@ static void report_freed(struct hp_trace_thread *me, size_t weight, bool full)
     me->unreported += weight;
     me->idle_work = true;
     me->owed += (ptrdiff_t)(weight + weight / 4);
-    if (full)
+    if (full) {
         hp_pacer_sample_heap(weight);
+        me->process.mutator.excuses = EXCUSES;
+    }
     if (full ||
         me->unreported * 8 * hp_load(&hp_thread_records) >= hp_load(&hp_rounds.grace.budget)) {
         hp_pacer_freed(me->unreported);

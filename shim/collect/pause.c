@@ -117,12 +117,11 @@ static void trace_thread(struct hp_mutator *mutator, uintptr_t sp, const struct 
     bool begun = !mutator->thread || hp_thread_has_begun(mutator->thread);
     const ucontext_t *context = begun && !sp && !is_held(mutator) ? mutator->stopped_at : NULL;
     sp = is_held(mutator) ? mutator->parked_sp : sp;
+    bool follows = traced_round % 2 == hp_load(&hp_rounds.grace.opened) % 2;
     struct hp_trace *trace =
         shared_trace
             ? shared_trace
-            : hp_trace_begin(traced_round, traced_round % 2 == hp_load(&hp_rounds.grace.opened) % 2
-                                               ? HP_TRACE_NEAR
-                                               : HP_TRACE_NOTES);
+            : hp_trace_begin(traced_round, follows ? HP_TRACE_NEAR : HP_TRACE_NOTES, UINT64_MAX);
     complete &= trace && hp_roots_trace(trace, mutator, sp, context, ignored);
     if (trace && !shared_trace)
         hp_grace_end_trace(trace);
@@ -157,7 +156,7 @@ static void collect(const struct hp_safepoint *at, uint64_t start)
     for (traced_round = last - 1; hp_options.mode == HP_MODE_CHECK && traced_round <= last;
          traced_round++)
         trace_threads(at);
-    struct hp_trace *trace = shared_trace = hp_trace_begin(last, HP_TRACE_FREED);
+    struct hp_trace *trace = shared_trace = hp_trace_begin(last, HP_TRACE_FREED, UINT64_MAX);
     /* No budget makes up for the time that goes with the number of freed blocks. */
     uint64_t before_map = hp_os_now();
     complete &= hp_freed_map_build();

@@ -59,10 +59,10 @@ void hp_round_open(bool paired)
 }
 
 /* A late caller may find a later round there, but then its own has closed. */
-static struct hp_trace *begin_trace(uint64_t round)
+static struct hp_trace *begin_trace(uint64_t round, uint64_t still_since)
 {
-    return hp_trace_begin(round,
-                          atomic_load(&notes_round) == round ? HP_TRACE_NOTES : HP_TRACE_NEAR);
+    return hp_trace_begin(
+        round, atomic_load(&notes_round) == round ? HP_TRACE_NOTES : HP_TRACE_NEAR, still_since);
 }
 
 void hp_round_close(uint64_t round)
@@ -75,13 +75,12 @@ void hp_round_close(uint64_t round)
 static bool trace_roots(uint64_t round, struct hp_mutator *mutator, uintptr_t sp,
                         const ucontext_t *context, const struct hp_domain *ignored)
 {
-    struct hp_trace *trace = begin_trace(round);
+    bool parked = sp && mutator->thread != hp_self;
+    struct hp_trace *trace = begin_trace(round, parked ? hp_load(&mutator->parked_at) : UINT64_MAX);
     if (!trace)
         return false;
-    if (sp && mutator->thread != hp_self) {
+    if (parked)
         trace->visited_state = &mutator->state;
-        trace->still_since = hp_load(&mutator->parked_at);
-    }
     bool complete = hp_roots_trace(trace, mutator, sp, context, ignored);
     hp_grace_end_trace(trace);
     hp_race_point();
@@ -143,6 +142,15 @@ void hp_round_answer_signal(struct hp_mutator *mutator, const ucontext_t *contex
     uint64_t round;
     if (!is_due(mutator, &round))
         return;
+    /* A thread that has lost its processor holds the pointers of long ago, and a queue's history
+     * lies behind them. If it has been freeing, it gets a few chances to answer at a poll instead.
+     */
+    if (mutator->excuses && atomic_load(&notes_round) != round) {
+        mutator->excuses--;
+        hp_store(&mutator->excused_until, hp_os_now() + 100 * HP_US);
+        hp_store(&hp_heap_of(mutator->thread)->list.budget, 0);
+        return;
+    }
     uint64_t start = hp_os_thread_time(0);
     answer(round, mutator, 0, context, NULL);
     hp_pacer_spent(hp_less(hp_os_thread_time(0), start), 0);
@@ -165,7 +173,7 @@ bool hp_round_trace_range(const struct hp_range *range)
     uint64_t round = atomic_load(&hp_rounds.grace.opened);
     if (atomic_load(&hp_rounds.closed) >= round || hp_pausing())
         return true;
-    struct hp_trace *trace = begin_trace(round);
+    struct hp_trace *trace = begin_trace(round, UINT64_MAX);
     if (!trace)
         return false;
     hp_roots_add_range(trace, range);

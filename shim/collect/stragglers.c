@@ -49,8 +49,9 @@ static void review(struct hp_mutator *mutator, pid_t tid)
     hp_os_task(tid, &task);
     uint64_t patience =
         mutator->thread ? patience_with(hp_trace_of(mutator->thread), tid, &task) : REPORT_ANY;
-    /* The coordinator may have lost its own processor since it last looked. */
-    if (hp_load(&hp_rounds.waited) < patience || has_answered(mutator) ||
+    /* The coordinator may have lost its own processor since it last looked. A thread that is busy
+     * is answering, however long its trace takes. */
+    if (hp_load(&hp_rounds.waited) < patience || hp_load(&mutator->busy) || has_answered(mutator) ||
         hp_load(&mutator->state) >= HP_PARKED)
         return;
     hp_store(&mutator->unresponsive, true);
@@ -89,7 +90,8 @@ void hp_signal_stragglers(uint64_t round, bool all_signalled)
     hp_discovery_signal(state.round, reviewing ? review : NULL);
     HP_FOR_EACH_THREAD (thread) {
         struct hp_mutator *mutator = hp_mutator_of(thread);
-        if (thread == hp_self || !hp_thread_has_begun(thread) || has_answered(mutator))
+        if (thread == hp_self || !hp_thread_has_begun(thread) || has_answered(mutator) ||
+            now < hp_load(&mutator->excused_until))
             continue;
         if (hp_load(&mutator->state) == HP_SIGNALLED && hp_thread_reap(thread, waited > HP_MS))
             continue;

@@ -49,6 +49,7 @@ void hp_mutator_claimed(struct hp_thread *thread)
         record->specific[key] = NULL;
     record->mutator.thread = thread;
     record->mutator.warned = false;
+    record->mutator.excuses = 0;
     hp_store(&record->mutator.unresponsive, false);
     hp_store(&record->mutator.argument, NULL);
     hp_store(&record->mutator.answered, 0);

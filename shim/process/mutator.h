@@ -38,6 +38,11 @@ struct hp_mutator {
     struct hp_thread *thread; /* NULL for an unregistered thread */
     void *_Atomic argument;   /* of a thread that has not run yet */
 
+    /* Written by the thread: how often it may yet put off an answer until its next poll, and the
+     * time before which it is not signalled again. */
+    unsigned excuses;
+    _Atomic uint64_t excused_until;
+
     /* Written by the thread, or by a visitor while it is parked. */
     uintptr_t parked_sp;
     _Atomic uint64_t parked_at; /* the clock just after it parked; UINT64_MAX until that is known */

@@ -5,6 +5,7 @@
 #include "heap/pool.h"
 #include "libc/glibc.h"
 #include "libc/next_allocator.h"
+#include "own_memory.h"
 #include "reclaim/hazards.h"
 #include "sys/message.h"
 #include "trace.h"
@@ -34,6 +35,8 @@ void hp_roots_start(void)
  * stack would make it grow, so a page must be mapped before it is tried. */
 static void verify_stack(struct hp_mutator *mutator, uintptr_t goal)
 {
+    if (mutator->stack_verified > goal)
+        goal = hp_max(goal, hp_own_memory_gap(mutator->stack_verified).low);
     while (mutator->stack_verified > goal) {
         uintptr_t page = (mutator->stack_verified - 1) & ~(HP_PAGE - 1);
         if (!hp_os_mapped(page) || !hp_os_readable(page))
@@ -75,7 +78,8 @@ static void add_stacks(struct hp_trace *trace, struct hp_mutator *mutator, uintp
         hp_trace_span(trace, sp, block.start + block.size, HP_MAY_VANISH | hp_block_sparse(&block),
                       HP_VIA_STACK);
     } else {
-        hp_trace_span(trace, sp, sp + UNKNOWN_STACK, HP_ENDS_AT_A_HOLE, HP_VIA_STACK);
+        hp_trace_span(trace, sp, hp_min(sp + UNKNOWN_STACK, hp_own_memory_gap(sp).high),
+                      HP_ENDS_AT_A_HOLE, HP_VIA_STACK);
     }
     /* Nothing says where the thread left its own stack, so all of that counts. */
     verify_stack(mutator, mutator->stack_floor);

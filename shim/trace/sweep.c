@@ -16,9 +16,8 @@
 #include "heap/pool.h"
 #include "libc/modules.h"
 #include "options/options.h"
+#include "own_memory.h"
 #include "trace.h"
-
-extern HP_HIDDEN const char __ehdr_start[], _end[];
 
 struct hp_holding hp_holdings[8];
 
@@ -169,21 +168,13 @@ static void add_own(struct hp_bounds bounds)
 /* Highest first, which is how the kernel hands addresses out. */
 static void list_own_mappings(void)
 {
-    sweep.own_count = 0;
-    add_own((struct hp_bounds){(uintptr_t)__ehdr_start,
-                               hp_round_up((uintptr_t)_end, hp_os_page_size())});
+    struct hp_bounds part;
     struct hp_mapped_module mimalloc;
-    if (sweep.own_mimalloc && hp_module_find(hp_mimalloc_address(), &mimalloc) &&
-        mimalloc.start != (uintptr_t)__ehdr_start)
+    sweep.own_count = 0;
+    for (size_t cursor = 0; hp_own_memory_next(&cursor, &part);)
+        add_own(part);
+    if (sweep.own_mimalloc && hp_module_find(hp_mimalloc_address(), &mimalloc))
         add_own((struct hp_bounds){mimalloc.start, hp_round_up(mimalloc.end, hp_os_page_size())});
-    for (size_t i = 0; i < hp_load(&hp_own_mappings_end); i++) {
-        uint64_t own = hp_load(&hp_own_mappings[i]);
-        uintptr_t low = (own >> HP_OWN_LENGTH_BITS) * HP_PAGE;
-        if (own)
-            add_own((struct hp_bounds){
-                low,
-                low + hp_round_up(own % (1U << HP_OWN_LENGTH_BITS) * HP_PAGE, hp_os_page_size())});
-    }
 }
 
 static void read_mapping(struct hp_mapping whole)
@@ -207,7 +198,7 @@ bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp)
 {
     enum { FRAMES = 2 * HP_KIB }; /* below this one: what a sweep or a scan needs, or has left */
     if (!sweep.copy &&
-        (sweep.copy = hp_os_map(HP_PIECE_BYTES + (HP_OWN_MAPPINGS + 2) * sizeof *sweep.own)))
+        (sweep.copy = hp_os_map(HP_PIECE_BYTES + (HP_OWN_PARTS + 1) * sizeof *sweep.own)))
         sweep.own = (struct hp_bounds *)(sweep.copy + HP_PIECE_BYTES / sizeof *sweep.copy);
     if (!sweep.copy || !hp_os_mappings_open(&sweep.mappings))
         return false;

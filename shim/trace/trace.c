@@ -11,24 +11,13 @@
  * down a chain becomes a root itself. */
 #include "trace.h"
 
-#include "heap/block.h"
-#include "heap/pool.h"
+#include "budget.h"
 #include "notes.h"
 #include "options/options.h"
-#include "pacer.h"
 #include "process/process.h"
-#include "reclaim/hazards.h"
 
 #define REVISITS 256
 #define MOST_PROMOTED 64
-/* Behind each root there may be this many freed blocks, however large they are. */
-#define LEAST_BLOCKS 1024
-/* With a number in HP_TRACE, a chain that branches may have this many times more blocks, within
- * that depth. Depth alone would be no limit: in a tree with parent links, everything that is ever
- * freed is near a block that is kept. */
-#define SPARE_CHAINS 4
-/* So many histories get the whole budget each. More of them share that much. */
-#define WHOLE_HISTORIES 4
 
 HP_INLINE void push(struct hp_trace *trace, struct hp_found_list *list,
                     const struct hp_block *block, uint8_t reason)
@@ -122,51 +111,6 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
     push(trace, &trace->live, block, reason);
 }
 
-HP_INLINE bool fits_budget(struct hp_trace *trace, size_t size)
-{
-    if (hp_unlikely(trace->depth_limit)) {
-        /* `bytes_left` counts blocks here. */
-        bool spare = trace->depth <= trace->depth_limit && trace->bytes_left;
-        trace->bytes_left -= !trace->blocks_left && spare;
-        return trace->blocks_left ? trace->blocks_left-- : spare;
-    }
-    if (!trace->blocks_left && trace->bytes_left < size)
-        return false;
-    trace->bytes_left = hp_less(trace->bytes_left, size);
-    trace->blocks_left = hp_less(trace->blocks_left, 1);
-    return true;
-}
-
-static struct hp_cover *cover_of(struct hp_trace *trace, uintptr_t address)
-{
-    return &trace->covers[(address >> 16) % hp_countof(trace->covers)];
-}
-
-HP_NOINLINE static void cover(struct hp_trace *trace, const struct hp_block *block, uintptr_t near)
-{
-    uintptr_t base = near >> 16 << 16;
-    size_t first = (hp_less(block->start, base) + HP_KIB - 1) / HP_KIB,
-           end = hp_min((block->start + block->size - base) / HP_KIB, 64);
-    struct hp_cover *entry = cover_of(trace, near);
-    if (first >= end || hp_load(&hp_pools_extent.end))
-        return;
-    if (entry->key != (trace->cover_era | near >> 16))
-        *entry = (struct hp_cover){.key = trace->cover_era | near >> 16};
-    *(block->seen & HP_FREED ? &entry->freed : &entry->live) |= UINT64_MAX >> (64 - (end - first))
-                                                                                  << first;
-}
-
-HP_INLINE bool is_covered(struct hp_trace *trace, uintptr_t address)
-{
-    const struct hp_cover *entry = cover_of(trace, address);
-    uint64_t bit = UINT64_C(1) << address / HP_KIB % 64;
-    return entry->key == (trace->cover_era | address >> 16) &&
-           (entry->freed & bit ||
-            (entry->live & bit && trace->refused && !is_among_nearest(trace, trace->depth) &&
-             trace->queue == &trace->chain &&
-             (trace->chain_read <= REVISITS / 4 || trace->promoted == MOST_PROMOTED)));
-}
-
 HP_INLINE bool wants_revisit(const struct hp_trace *trace)
 {
     return trace->revisits_left && trace->refused && is_among_nearest(trace, trace->depth + 1);
@@ -180,8 +124,8 @@ HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
     if (hp_unlikely(!word)) {
         trace->failed = true;
     } else if (!(*word & bit)) {
-        if (in_chain && hp_unlikely(!fits_budget(trace, block->size))) {
-            trace->cut = true;
+        if (in_chain && hp_unlikely(!hp_budget_spend(&trace->budget, trace->depth, block->size))) {
+            trace->budget.cut = true;
             return;
         }
         *word |= bit;
@@ -204,22 +148,6 @@ HP_NOINLINE static void reach_root(struct hp_trace *trace, struct hp_block *bloc
         push(trace, &trace->roots, block, HP_HELD);
 }
 
-/* Most pointers lead to the start of a small block. */
-HP_INLINE bool find(uintptr_t address, struct hp_block *block)
-{
-    hp_mark *mark = hp_side_table_region(&hp_marks, address);
-    if (!mark)
-        return false;
-    mark += hp_side_table_index(address);
-    uint8_t seen = hp_acquire(mark);
-    if (!(seen & HP_STATE) || (seen & HP_CLASS) > HP_SMALL_CLASSES ||
-        hp_unlikely(hp_pools_may_hold(address)))
-        return hp_block_find(address, block);
-    *block = (struct hp_block){address - address % HP_GRANULE, hp_class_size[seen & HP_CLASS], mark,
-                               seen, NULL};
-    return true;
-}
-
 HP_INLINE void reach(struct hp_trace *trace, struct hp_block *block)
 {
     if (hp_unlikely(trace->ignored) && hp_block_is_of(block, trace->ignored))
@@ -232,49 +160,53 @@ HP_INLINE void reach(struct hp_trace *trace, struct hp_block *block)
         reach_live(trace, block);
 }
 
-/* In a table of pointers, most of the time would go on waiting for each one's mark. */
-#define MARKS_AHEAD 16
-
-HP_INLINE void prefetch_mark(uintptr_t word)
+/* Whether reach_live() would do nothing with a block that no thread holds. */
+HP_INLINE bool ignores_live(const struct hp_trace *trace)
 {
-    const hp_mark *region = hp_marks_may_hold(word) ? hp_side_table_region(&hp_marks, word) : NULL;
-    if (region)
-        __builtin_prefetch(region + hp_side_table_index(word));
+    return trace->refused && !is_among_nearest(trace, trace->depth) &&
+           (trace->queue == &trace->chain
+                ? trace->chain_read <= REVISITS / 4 || trace->promoted == MOST_PROMOTED
+                : !trace->summary || trace->summary->count == HP_LIVE_PER_ROOT);
 }
 
-HP_RACY HP_INLINE void scan_words(struct hp_trace *trace, struct hp_filter filter,
-                                  const uintptr_t *words, size_t count)
+/* Reaches the addresses that have been gathered, up to `end`. */
+HP_NOINLINE static void reach_gathered(struct hp_trace *trace, const uintptr_t *end)
 {
+    bool covered = trace->queue != &trace->roots, live = ignores_live(trace);
+    uintptr_t *last = trace->gathered;
+    for (const uintptr_t *at = trace->gathered; at < end; at++) {
+        *last = *at;
+        last += !(covered && hp_covers_hold(&trace->covers, *at, live)) && hp_prefetch_mark(*at);
+    }
+    /* In a list there is nothing to overlap but the next node with its mark. */
+    for (const uintptr_t *at = trace->gathered; at < last && last <= trace->gathered + 2; at++)
+        __builtin_prefetch((const void *)*at);
     struct hp_block block = {0};
-    trace->bytes_read += count * sizeof *words;
-    for (size_t i = 0; i < count; i++) {
-        while (i % HP_FILTER_WORDS == 0 && i + HP_FILTER_WORDS < count &&
-               !hp_filter_passes(filter, &words[i]))
-            i += HP_FILTER_WORDS;
-        uintptr_t address = hp_address(__atomic_load_n(&words[i], __ATOMIC_RELAXED));
-        if (i + MARKS_AHEAD < count)
-            prefetch_mark(words[i + MARKS_AHEAD]);
-        /* Arenas are full of pointers into one block, and reaching it once is enough. A heap block
-         * may have a pool inside, though. */
-        if (!hp_marks_may_hold(address) ||
-            (address - block.start < block.size && !hp_pools_may_hold(address)))
+    for (const uintptr_t *at = trace->gathered; at < last; at++) {
+        /* Reaching a block once is enough. A heap block may have a pool inside, though. */
+        if (*at - block.start < block.size && !hp_pools_may_hold(*at))
             continue;
-        if (trace->queue != &trace->roots && is_covered(trace, address))
-            continue;
-        if (!find(address, &block)) {
+        if (!hp_lookup(*at, &block)) {
             block.size = 0;
             continue;
         }
         reach(trace, &block);
-        if (block.size > HP_SMALL_MAX && trace->queue != &trace->roots && !trace->cut &&
+        if (block.size > HP_SMALL_MAX && covered && !trace->budget.cut &&
             (block.seen & HP_FREED ? !wants_revisit(trace) : !is_held(trace, block.start)))
-            cover(trace, &block, address);
+            hp_covers_add(&trace->covers, &block, *at);
     }
 }
 
-HP_NOINLINE static void scan(struct hp_trace *trace, const uintptr_t *words, size_t count)
+static void scan(struct hp_trace *trace, const uintptr_t *words, size_t count)
 {
-    scan_words(trace, hp_filter_for(&hp_marks_extent), words, count);
+    struct hp_filter filter = hp_filter_for(&hp_marks_extent);
+    trace->bytes_read += count * sizeof *words;
+    for (size_t i = 0; i < count; i += HP_GATHERED_WORDS) {
+        const uintptr_t *end =
+            hp_gather(trace->gathered, filter, words + i, hp_min(count - i, HP_GATHERED_WORDS));
+        if (end > trace->gathered)
+            reach_gathered(trace, end);
+    }
 }
 
 static bool gives_up(struct hp_trace *trace)
@@ -341,17 +273,11 @@ static void read_pages(struct hp_trace *trace, const struct hp_block *block)
     }
 }
 
-static bool serves(const struct hp_trace *trace, const struct hp_summary *summary)
-{
-    return summary->round == trace->round &&
-           (summary->serial == trace->serial || summary->time > trace->still_since);
-}
-
 static void read_live(struct hp_trace *trace, struct hp_block *block, uint8_t reason)
 {
     struct hp_summary *summary =
         &trace->summaries[hp_hash(block->start) % hp_countof(trace->summaries)];
-    if (summary->start == block->start && serves(trace, summary)) {
+    if (summary->start == block->start && summary->serial == trace->serial) {
         scan(trace, summary->children, summary->count);
         return;
     }
@@ -361,10 +287,9 @@ static void read_live(struct hp_trace *trace, struct hp_block *block, uint8_t re
         trace->only_nearest = false;
         return;
     }
-    if (summary->round == trace->round && summary->size > block->size)
+    if (summary->serial == trace->serial && summary->size > block->size)
         summary = &trace->unkept;
-    *summary = (struct hp_summary){block->start, block->size, .serial = trace->serial,
-                                   .time = hp_clock_read()};
+    *summary = (struct hp_summary){.start = block->start, .size = block->size};
     bool may_share =
         reason == HP_NEAR && block->size > HP_MEDIUM_MAX && !block->pool && !hp_pausing();
     size_t extent = may_share ? hp_shared_extent(trace->round, block->start) : SIZE_MAX;
@@ -379,7 +304,7 @@ static void read_live(struct hp_trace *trace, struct hp_block *block, uint8_t re
     if (trace->failed || trace->ignored)
         return;
     if (extent == SIZE_MAX)
-        summary->round = trace->round;
+        summary->serial = trace->serial;
     if (extent == SIZE_MAX && may_share)
         hp_note_read(trace->round, block->start, summary->extent);
 }
@@ -398,67 +323,50 @@ HP_NOINLINE static void read_large(struct hp_trace *trace, struct hp_found found
         read_live(trace, &block, found.reason);
 }
 
-static void set_budget(struct hp_trace *trace, struct hp_found head, bool history)
+/* Reads the small blocks of one depth together, from the i-th of the chain on, so that their
+ * look-ups overlap. Returns the index of the next block. */
+HP_INLINE size_t read_small(struct hp_trace *trace, struct hp_filter filter, size_t i)
 {
-    size_t limit = hp_options.trace, bytes = limit ? hp_chain_budget() : SIZE_MAX;
-    if (history)
-        bytes = bytes * WHOLE_HISTORIES / hp_max(hp_histories(), WHOLE_HISTORIES);
-    bool counted = limit && limit != HP_TRACE_AUTO;
-    if (counted)
-        trace->blocks_left = limit;
-    trace->bytes_left = counted ? SPARE_CHAINS * limit : bytes;
-    trace->depth_limit = counted ? (uint32_t)hp_min(head.depth + limit, UINT32_MAX) : 0;
-}
-
-/* What lies behind the blocks of a chain that was cut has not all been seen, so another head must
- * not stop at them. Where many heads lead into one history, that would take a whole budget for
- * each. So once much has been read in vain, most of a long chain stays visited: what lies behind
- * that part is still about twice the floor, or half of the chain. */
-static void forget_chain(struct hp_trace *trace, size_t bytes)
-{
-    struct hp_block block;
-    size_t allowed = 2 * WHOLE_HISTORIES * (hp_pausing() ? hp_chain_budget() : HP_CHAIN_FLOOR);
-    bool partly = bytes >= HP_CHAIN_FLOOR && !trace->depth_limit && trace->forgotten > allowed;
-    size_t parts = hp_max(bytes / (2 * HP_CHAIN_FLOOR), 2), count = trace->chain.count;
-    trace->forgotten += bytes >= HP_CHAIN_FLOOR ? bytes : 0;
-    hp_trace_uncover(trace);
-    for (size_t i = partly ? count - count / parts : 1; i < count; i++) {
-        uint64_t *word = find(trace->chain.items[i].start, &block)
-                             ? hp_visited_word(&trace->visited, block.mark)
-                             : NULL;
-        if (word)
-            *word &= ~hp_visited_bit(block.mark);
-    }
+    enum { AHEAD = 8 };
+    const struct hp_found *items = trace->chain.items;
+    size_t count = trace->chain.count, first = i;
+    uintptr_t *end = trace->gathered;
+    do {
+        const char *ahead = (const char *)items[hp_min(i + AHEAD, count - 1)].start;
+        __builtin_prefetch(ahead);
+        __builtin_prefetch(ahead + HP_LINE - 1);
+        end = hp_gather(end, filter, (const uintptr_t *)items[i].start,
+                        items[i].size / sizeof(uintptr_t));
+        trace->bytes_read += items[i].size;
+    } while (++i < count && items[i].size && items[i].depth == items[first].depth &&
+             i - first < REVISITS / 4 &&
+             end <= trace->gathered + HP_GATHERED_WORDS - HP_SMALL_MAX / sizeof *end);
+    trace->chain_read += i - first;
+    reach_gathered(trace, end);
+    return i;
 }
 
 static void follow_chain(struct hp_trace *trace, struct hp_found head)
 {
     struct hp_filter filter = hp_filter_for(&hp_marks_extent);
-    bool history = hp_is_history(head.start);
-    set_budget(trace, head, history);
-    size_t budget = trace->bytes_left;
+    hp_budget_open(trace, head);
     if (!trace->chain.capacity)
         hp_found_list_grow(&trace->chain);
     trace->chain.items[0] = head;
     trace->chain.count = 1;
     trace->chain_read = 0;
-    for (size_t i = 0; i < trace->chain.count && (i % 1024 || !gives_up(trace)); i++) {
+    for (size_t i = 0; i < trace->chain.count && !gives_up(trace);) {
         struct hp_found found = trace->chain.items[i];
-        __builtin_prefetch((void *)trace->chain.items[hp_min(i + 8, trace->chain.count - 1)].start);
         trace->depth = found.depth + 1;
-        trace->chain_read += found.size ? 1U : REVISITS;
-        if (hp_likely(found.size))
-            scan_words(trace, filter, (const uintptr_t *)found.start,
-                       found.size / sizeof(uintptr_t));
-        else
+        if (hp_likely(found.size)) {
+            i = read_small(trace, filter, i);
+        } else {
+            trace->chain_read += REVISITS;
             read_large(trace, found);
+            i++;
+        }
     }
-    if (trace->cut || history)
-        hp_note_history(head.start);
-    trace->cuts += trace->cut;
-    if (trace->cut)
-        forget_chain(trace, budget - trace->bytes_left);
-    trace->cut = false;
+    hp_budget_close(trace, head);
 }
 
 HP_RACY static bool is_leaf(struct hp_trace *trace, struct hp_found found)
@@ -492,7 +400,7 @@ static void begin_root(struct hp_trace *trace)
     trace->queue = &trace->live;
     trace->pinned = trace->taken = trace->live.count = trace->heads.count = trace->depth = 0;
     trace->revisits_left = REVISITS;
-    trace->blocks_left = LEAST_BLOCKS;
+    trace->budget.blocks_left = HP_LEAST_BLOCKS;
     hp_set_clear(&trace->near);
 }
 
@@ -501,7 +409,7 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
     struct hp_block block;
     begin_root(trace);
     trace->via = root.depth;
-    if (!find(root.start, &block))
+    if (!hp_lookup(root.start, &block))
         return;
     uint64_t *word = root.freed ? NULL : hp_visited_word(&trace->visited, block.mark);
     bool again = word && *word & hp_visited_bit(block.mark);
@@ -527,8 +435,10 @@ static void follow_root(struct hp_trace *trace, struct hp_found root)
         if (trace->heads.count)
             follow_heads(trace);
     }
-    if (trace->pinned)
-        hp_pins_add(&trace->pins, (struct hp_pin){root.start, trace->pinned, root.depth});
+    /* Another thread's trace may have been there first. */
+    size_t pinned = hp_max(trace->pinned, trace->continued && root.freed);
+    if (pinned)
+        hp_pins_add(&trace->pins, (struct hp_pin){root.start, pinned, root.depth});
 }
 
 bool hp_trace_follow(struct hp_trace *trace)
@@ -547,7 +457,7 @@ size_t hp_trace_chain(struct hp_trace *trace, uintptr_t address)
     begin_root(trace);
     /* The sweep reads every live block anyway. */
     trace->revisits_left = 0;
-    if (find(address, &block))
+    if (hp_lookup(address, &block))
         reach(trace, &block);
     if (trace->heads.count)
         follow_heads(trace);

@@ -1,6 +1,7 @@
 /* Hands out workspaces, and grows their tables. */
 #include "workspace.h"
 
+#include "reclaim/hazards.h"
 #include "sys/arena.h"
 
 /* More than this many entries are kept only while the traces need them. */
@@ -43,16 +44,10 @@ static void shrink(struct hp_trace *trace, size_t above)
             lists[i]->capacity = 0;
         }
     }
-    if (trace->visited.capacity > above)
+    if (trace->visited.capacity > above) {
         hp_visited_shrink(&trace->visited);
-}
-
-void hp_trace_uncover(struct hp_trace *trace)
-{
-    if ((trace->cover_era += UINT64_C(1) << 32))
-        return;
-    memset(trace->covers, 0, sizeof trace->covers);
-    trace->cover_era = UINT64_C(1) << 32;
+        trace->begun_at = 0;
+    }
 }
 
 void hp_workspaces_start(void)
@@ -60,7 +55,18 @@ void hp_workspaces_start(void)
     hp_store(&workspaces, hp_arena_alloc(sizeof(struct hp_trace)));
 }
 
-struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
+static void begin_afresh(struct hp_trace *trace, uint64_t round, enum hp_trace_kind kind)
+{
+    trace->round = round;
+    trace->kind = kind;
+    trace->serial++;
+    trace->begun_at = hp_clock_read();
+    trace->refused = false;
+    hp_covers_clear(&trace->covers);
+    hp_visited_clear(&trace->visited);
+}
+
+struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind, uint64_t still_since)
 {
     struct hp_trace *trace = hp_acquire(&workspaces);
     while (trace && !take(trace))
@@ -72,15 +78,13 @@ struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
         hp_link(&workspaces, trace, next);
     }
     memset(trace, 0, offsetof(struct hp_trace, in_use));
-    trace->round = round;
-    trace->kind = kind;
-    trace->serial++;
-    hp_trace_uncover(trace);
-    trace->still_since = UINT64_MAX;
+    trace->continued =
+        trace->round == round && trace->kind == kind && still_since < trace->begun_at;
+    if (!trace->continued)
+        begin_afresh(trace, round, kind);
     trace->roots.count = 0;
     trace->queue = &trace->roots;
     hp_set_clear(&trace->near);
-    hp_visited_clear(&trace->visited);
     /* Comes before any load of a mark. Pairs with the load in return_magazine(). */
     atomic_fetch_add(&hp_marks_readers, 1);
     return trace;
@@ -89,7 +93,9 @@ struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind)
 void hp_trace_end(struct hp_trace *trace)
 {
     atomic_fetch_sub(&hp_marks_readers, 1);
-    if (trace->serial % 64 == 0 && trace->bytes_read < HP_MIB)
+    if (trace->failed || trace->ignored)
+        trace->begun_at = 0;
+    if (trace->serial % 64 == 0 && !trace->continued && trace->bytes_read < HP_MIB)
         shrink(trace, LARGE);
     hp_release(&trace->in_use, false);
 }

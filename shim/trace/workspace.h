@@ -4,7 +4,7 @@
 #define HP_WORKSPACE_H
 
 #include "heap/watch.h"
-#include "span.h"
+#include "lookup.h"
 #include "stats/pins.h"
 #include "visited.h"
 
@@ -34,24 +34,24 @@ struct hp_found_list {
 };
 
 /* What a large live block came to: its freed blocks have been followed, and these are the first of
- * its live ones. It serves the trace that made it, and others of that round whose threads have not
- * run since. So a table that a thousand sleepers point to is read once. */
+ * its live ones. */
 struct hp_summary {
     uintptr_t start;
     size_t size;
-    uint64_t round, serial; /* 0 until it is complete */
-    uint64_t time;          /* of the clock, before the block was read */
-    size_t count, extent;   /* the children lie within so many bytes */
+    uint64_t serial;      /* of the trace; 0 until it is complete */
+    size_t count, extent; /* the children lie within so many bytes */
     uintptr_t children[HP_LIVE_PER_ROOT];
 };
 
-/* Which KiB of 64 lie wholly inside large blocks that a trace has dealt with. Arenas are full of
- * pointers into each other, and this spares most of them the look-up. */
-struct hp_cover {
-    uint64_t key;   /* the address over 64 KiB, below the trace's `cover_era` */
-    uint64_t freed; /* visited */
-    uint64_t live;  /* held by no thread */
+/* What is left for the chain that is being followed. */
+struct hp_budget {
+    size_t bytes, bytes_left;
+    size_t blocks_left; /* of its root */
+    uint32_t depth_limit;
+    bool history, cut;
 };
+
+#define HP_GATHERED_WORDS 256
 
 enum hp_trace_kind {
     HP_TRACE_NOTES, /* only notes the live blocks that the roots hold */
@@ -60,13 +60,10 @@ enum hp_trace_kind {
 };
 
 struct hp_trace {
-    uint64_t round;
-    enum hp_trace_kind kind;
     const struct hp_domain *ignored;       /* its blocks count for nothing */
     const _Atomic uint32_t *visited_state; /* the trace gives up once this is not HP_VISITED */
     const struct hp_holder *holder;        /* of the chain, if that is not among a thread's roots */
-    uint64_t still_since; /* the clock when the thread was last known to run, or UINT64_MAX */
-    bool failed;
+    bool continued, failed;
     size_t bytes_read, cuts, forgotten, promoted;
     struct hp_pins pins;
 
@@ -77,36 +74,39 @@ struct hp_trace {
 
     /* Of the root that is being followed. */
     uint32_t via;
-    size_t pinned, revisits_left, blocks_left;
+    size_t pinned, revisits_left;
     size_t taken;
     uint32_t depths[HP_LIVE_PER_ROOT]; /* of the nearest live blocks, in order */
     bool only_nearest;
-    bool refused; /* a live block has been left out, behind this root or an earlier one */
 
     /* Of the chain that is being followed. */
-    size_t bytes_left, chain_read;
-    uint32_t depth_limit;
-    bool cut;
+    size_t chain_read;
+    struct hp_budget budget;
 
-    /* These last from one trace to the next. */
+    /* These last from one trace to the next, and hold for one that continues it. */
     atomic_bool in_use;
     struct hp_trace *next;
-    uint64_t serial, cover_era;
-    struct hp_cover covers[1024];
+    uint64_t round, serial;
+    enum hp_trace_kind kind;
+    uint64_t begun_at; /* the clock before anything was read; 0 if no trace may continue this */
+    bool refused;      /* a live block has been left out, behind this root or an earlier one */
+    struct hp_covers covers;
     struct hp_found_list roots, live, heads, chain;
     struct hp_set near; /* the roots, and then what has been queued behind one of them */
     struct hp_visited visited;
     struct hp_span_reader spans[2]; /* a chain is read in the middle of a live block */
     struct hp_summary summaries[512], unkept;
+    uintptr_t gathered[HP_GATHERED_WORDS];
     uintptr_t copy[HP_PIECE_BYTES / sizeof(uintptr_t)];
 };
 
-/* NULL if memory has run out. */
-struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind);
+/* NULL if memory has run out. `still_since` is the clock when the thread to be traced last ran, or
+ * UINT64_MAX. If it has stood still since before the workspace's last trace of this round, that
+ * trace might as well have had its roots too, and is continued. So what a thousand sleepers share
+ * is read once. */
+struct hp_trace *hp_trace_begin(uint64_t round, enum hp_trace_kind kind, uint64_t still_since);
 void hp_trace_end(struct hp_trace *trace);
 
-/* Empties the covers. */
-void hp_trace_uncover(struct hp_trace *trace);
 bool hp_found_list_grow(struct hp_found_list *list);
 
 /* Gives back what large traces have left. */

@@ -18,7 +18,7 @@ target_compile_options(mutation-ordered PRIVATE -O2 -Wall -Wextra)
 target_link_libraries(mutation-ordered PRIVATE hpshim mutation-unborn)
 
 foreach(scene two-unfreed noted-in-a-pair freed-in-a-round passed-to-a-new-thread
-        held-by-an-unborn-thread)
+        held-by-an-unborn-thread linked-after-a-trace)
     add_test(NAME mutation.ordered.${scene} COMMAND mutation-ordered ${scene})
     set_tests_properties(mutation.ordered.${scene} PROPERTIES ENVIRONMENT HP_POISON=1 TIMEOUT 120)
 endforeach()

@@ -96,7 +96,7 @@ mutation unregistered-threads shim/process/thread_discovery.c \
 # The trace.
 
 mutation trace-through-freed shim/trace/trace.c \
-    'in_chain && hp_unlikely(!fits_budget(trace, block->size))' 'in_chain' \
+    '!hp_budget_spend(&trace->budget, trace->depth, block->size)' 'true' \
     'shim/shim-chains thousand_freed_links'
 
 mutation held-notes shim/trace/trace.c \
@@ -106,6 +106,10 @@ mutation held-notes shim/trace/trace.c \
 mutation pins shim/trace/trace.c \
     'block->seen | HP_PINNED' 'block->seen' \
     'torture.auto'
+
+mutation fresh-trace shim/trace/workspace.c \
+    'still_since < trace->begun_at' 'still_since && trace->begun_at' \
+    'mutation.ordered.linked-after-a-trace'
 
 # The rounds.
 

@@ -26,6 +26,8 @@
  *
  *   h  hold its block     a  answer, if asked     n  pass its block to a new thread, D
  *   f  free its block     z  free the last block  u  pass it to one that has yet to run
+ *   k  hold the last block                        s  swap what it holds with a link in a block
+ *                                                    that all hold
  *
  * An actor may also answer when it frees a block or makes a thread. In the end A walks the chain.
  */
@@ -37,6 +39,7 @@ static const struct scene {
     {"freed-in-a-round", ". Aa Ba Ah Bh Ch Cf Cz . Ca . Aa Bf Ba Ca . Aa Ba Ca ."},
     {"passed-to-a-new-thread", "Ah Bh Ch Cf Cz . Aa Ca Bn Ba Da . Aa Df Da Ba Ca ."},
     {"held-by-an-unborn-thread", "Ah Bh Bu Ch Cf Cz . Aa Ba Ca . Aa Ba Ca ."},
+    {"linked-after-a-trace", "Ak Cz , Aa Ba Ca . Ba As Aa Ca . As"},
 };
 
 enum { LINKS = 4, ACTORS = 4, NEAREST = 16 };
@@ -51,6 +54,7 @@ struct block {
 
 /* Globals are not roots. The decoy is freed with the last block, and nothing leads to it. */
 static struct block *volatile chain[LINKS], *volatile decoy;
+static struct block **volatile common;
 static FILE *commands[ACTORS][2], *replies[ACTORS][2];
 static volatile int actors;
 
@@ -129,6 +133,12 @@ NOINLINE static void obey(int command, int index, struct block *volatile *held)
     case 'h':
         *held = chain[index];
         break;
+    case 'k':
+        *held = chain[LINKS - 1];
+        break;
+    case 's':
+        *held = __atomic_exchange_n(common, *held, __ATOMIC_SEQ_CST);
+        break;
     case 'a':
         set_mask(0);
         set_mask(UINT64_MAX);
@@ -165,6 +175,7 @@ forget(void)
 static void *act(void *argument)
 {
     struct block *volatile held = argument;
+    void *volatile also_held = common;
     int index = actors++;
     set_mask(UINT64_MAX);
     /* A thread's first malloc may park it, which would take the signal that a script counts on. */
@@ -175,7 +186,7 @@ static void *act(void *argument)
         putc('.', replies[index][1]);
         obey(getc(commands[index][0]), index, &held);
     }
-    return NULL;
+    return also_held;
 }
 
 static void play(const char *script)
@@ -206,6 +217,7 @@ int main(int argc, char **argv)
         open_pipe(commands[i]);
         open_pipe(replies[i]);
     }
+    CHECK((common = calloc(1, sizeof(void *))));
     while (actors < ACTORS - 1)
         start_actor(NULL);
     /* In the first round the wait for read sections keeps every block, and would hide a fault. */
