@@ -27,7 +27,6 @@ byte counter = 1, passed;
 
 mtype mark = LIVE;
 byte stamp;                /* 0 while the block has none */
-bool has_survived;         /* a sweep has used up its pin, so its stamp is one less */
 bool is_judged;            /* the owner has seen that its stamp has passed */
 
 #ifdef WITHOUT_NUMBERED_ANSWERS
@@ -48,12 +47,12 @@ bool is_judged;            /* the owner has seen that its stamp has passed */
 #define may_stamp (!stamp && (mark == FREED || mark == PINNED))
 #endif
 
-/* A pin is used up, and the block needs a fresh stamp. */
+/* A pin is used up, and the block needs a fresh stamp. That is one round less than a new block's,
+ * which makes no difference here: a pause is two. */
 inline sweep() {
     is_judged = false;
 #ifndef WITHOUT_FRESH_STAMP
     stamp = 0;
-    has_survived = true;
 #endif
     mark = (mark == PINNED -> FREED : RELEASED)
 }
@@ -99,7 +98,7 @@ end:
             holds[me] = false
         }
     :: d_step { me == OWNER && mark == LIVE; mark = FREED }
-    :: d_step { me == OWNER && may_stamp; stamp = counter - has_survived }
+    :: d_step { me == OWNER && may_stamp; stamp = counter }
     :: d_step { me == OWNER && mark != LIVE && mark != RELEASED && has_passed; is_judged = true }
     :: d_step { me == OWNER && is_judged; sweep() }
     od
@@ -191,7 +190,7 @@ active proctype collector() {
     atomic {
         life[CHILD] != RUNNING && life[CREATOR] == GONE && life[OWNER] == GONE;
         for (at : 1 .. 2) {
-            stamp = (may_stamp -> counter - has_survived : stamp);
+            stamp = (may_stamp -> counter : stamp);
             counter++;
             passed = counter;
             if
