@@ -339,3 +339,13 @@ size_t hp_marks_heap_pages(uintptr_t page, size_t size)
                ? hp_min(size, hp_round_up(block.start + block.size - page, HP_PAGE))
                : 0;
 }
+
+bool hp_marks_page_is_live(uintptr_t page)
+{
+    struct hp_block block;
+    const hp_eight_marks *marks = (const hp_eight_marks *)(void *)hp_mark_at((void *)page);
+    for (size_t i = 0; i < HP_PAGE / HP_GRANULE / 8; i++)
+        if (marks[i] & ~marks[i] >> 1 & HP_EACH_MARK * HP_LIVE)
+            return true;
+    return hp_marks_find(page, &block) && !(block.seen & HP_FREED);
+}

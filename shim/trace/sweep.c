@@ -30,6 +30,7 @@ static struct {
     struct hp_bounds frames;   /* the collector's own */
     struct hp_holding current; /* a block, or a single word */
     uintptr_t current_end;
+    size_t heap_read;
     bool own_mimalloc;
     size_t own_count;
     struct hp_bounds *own; /* sorted */
@@ -47,6 +48,16 @@ static void rank(struct hp_holding holding)
     }
 }
 
+/* Whether memory that holds no block is the shim's. A block that begins with a registered pool has
+ * lost its mark, and goes on behind the pool. */
+static bool is_backing(uintptr_t address)
+{
+    bool near_pool = address + HP_PAGE > hp_extent_begin(&hp_pools_extent) &&
+                     address < hp_load(&hp_pools_extent.end) + HP_MEDIUM_MAX;
+    return hp_pages_are_cached(address) ||
+           (sweep.own_mimalloc && !near_pool && hp_mimalloc_owns((void *)address));
+}
+
 /* Returns false if the word is not the program's. */
 static bool enter_holder(uintptr_t source)
 {
@@ -55,8 +66,7 @@ static bool enter_holder(uintptr_t source)
     sweep.current = (struct hp_holding){.holder.address = source};
     sweep.current_end = 0;
     if (!hp_block_find(source, &block))
-        return !hp_pages_are_cached(source) &&
-               !(sweep.own_mimalloc && hp_mimalloc_owns((void *)source));
+        return !is_backing(source);
     if (block.seen & HP_FREED)
         return false;
     /* A pool may lie further on in a block of the heap. */
@@ -114,6 +124,11 @@ static bool is_all_freed(uintptr_t page)
             hp_block_is_watched(&block));
 }
 
+static bool is_spare(uintptr_t page)
+{
+    return hp_marks_near_heap(page) && !hp_marks_page_is_live(page) && is_backing(page);
+}
+
 /* Returns the number of bytes that are done. */
 static size_t copy_and_scan(uintptr_t low, size_t size)
 {
@@ -131,10 +146,11 @@ static void read_pages(uintptr_t low, uintptr_t high)
 {
     while (low < high) {
         size_t size = hp_min(high - low, HP_PIECE_BYTES);
-        if (is_all_freed(low)) {
+        if (is_all_freed(low) || is_spare(low)) {
             low += HP_PAGE;
         } else if (!sweep.mapping.file && (size = hp_marks_heap_pages(low, size))) {
             scan_pages((const uintptr_t *)low, low, size);
+            sweep.heap_read += size;
             low += size;
         } else {
             low += copy_and_scan(low, hp_min(high - low, HP_PIECE_BYTES));
@@ -209,12 +225,15 @@ bool hp_sweep_memory(struct hp_trace *trace, uintptr_t sp)
     sweep.filter = hp_filter_for(&hp_freed_map.extent);
     sweep.frames = (struct hp_bounds){(uintptr_t)__builtin_frame_address(0) - FRAMES, sp};
     sweep.current = (struct hp_holding){0};
-    sweep.current_end = 0;
+    sweep.current_end = sweep.heap_read = 0;
     trace->holder = &sweep.current.holder;
     for (struct hp_mapping mapping;
          !trace->failed && hp_os_mappings_next(&sweep.mappings, &mapping);)
         read_mapping(mapping);
     rank(sweep.current);
+    /* The budget grows with what is read, and the freed blocks among the live ones with the budget.
+     */
+    trace->bytes_read -= hp_less(sweep.heap_read, 4 * hp_heap_live());
     hp_os_mappings_close(&sweep.mappings);
     return !trace->failed;
 }

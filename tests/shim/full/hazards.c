@@ -91,6 +91,16 @@ static void live_block_of_a_registered_pool(void)
     test_place(region + 100 * kept.size);
 }
 
+/* The block loses its own mark to the pool. */
+static void block_that_begins_with_a_pool(void)
+{
+    enum { SIZE = 32768 };
+    region = calloc(2, SIZE);
+    EXPECT((pool = hp_pool_register("nodes", region, SIZE, 64, give_back, NULL)));
+    test_place(region + SIZE / 2);
+    test_place(region + SIZE + SIZE / 2);
+}
+
 static void *take(size_t size)
 {
     return region ? region + 10 * size : hp_pool_alloc(pool, size);
@@ -126,6 +136,7 @@ const struct test tests[] = {
     CASE(slots_and_guards, FULL),
     CASE(read_section, FULL),
     HOLDS(live_block_of_a_registered_pool, FULL),
+    HOLDS(block_that_begins_with_a_pool, FULL),
     HOLDS(registered_pool, FULL),
     HOLDS(created_pool, FULL),
     {0},
