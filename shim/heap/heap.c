@@ -59,6 +59,14 @@ static struct {
     _Atomic uint32_t shorter; /* the samples in a row that have needed less than a quarter of it */
 } dirty[HP_CLASSES + 1];
 
+/* How much of `size` bytes may be read. A fibre's stack can have been freed with its guard page. */
+static size_t readable_part(const void *block, size_t size)
+{
+    uintptr_t start = (uintptr_t)block, offset = start % HP_PAGE;
+    size_t first = hp_max(HP_PAGE - offset, HP_SMALL_MAX);
+    return size <= first || hp_os_all_readable(start - offset, offset + size) ? size : first;
+}
+
 /* The bytes up to the last pointer. The first word has been a link. */
 HP_RACY static size_t pointer_extent(const uintptr_t *words, size_t size)
 {
@@ -71,7 +79,8 @@ HP_RACY static size_t pointer_extent(const uintptr_t *words, size_t size)
 
 HP_NOINLINE static void sample(unsigned bin, void *block, size_t size)
 {
-    size_t needed = pointer_extent(block, size), extent = hp_load(&dirty[bin].extent);
+    size_t needed = pointer_extent(block, size < HP_PAGE ? size : readable_part(block, size)),
+           extent = hp_load(&dirty[bin].extent);
     if (!needed && !extent)
         return;
     uint32_t shorter = 4 * needed < extent && (!needed || extent > HP_SMALL_MAX)
@@ -80,6 +89,16 @@ HP_NOINLINE static void sample(unsigned bin, void *block, size_t size)
     hp_store(&dirty[bin].shorter, shorter % SAMPLES_TO_FORGET);
     if (needed > extent || shorter == SAMPLES_TO_FORGET)
         hp_store(&dirty[bin].extent, (uint32_t)(needed ? hp_max(2 * needed, HP_SMALL_MAX) : 0));
+}
+
+/* Pages that the program has not written stay so. */
+HP_NOINLINE static void zero_large(char *block, size_t size)
+{
+    static const char zeros[256];
+    size = readable_part(block, size);
+    for (size_t at = 0; at < size; at += sizeof zeros)
+        if (memcmp(block + at, zeros, hp_min(size - at, sizeof zeros)) != 0)
+            memset(block + at, 0, hp_min(size - at, sizeof zeros));
 }
 
 HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_t size)
@@ -101,8 +120,10 @@ HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_
     if (releases < FIRST_SAMPLES || releases % SAMPLE_EVERY == 0)
         sample(bin, block, size);
     size_t extent = hp_load(&dirty[bin].extent);
-    if (extent)
+    if (extent && size < HP_PAGE)
         memset(block, 0, hp_min(size, extent));
+    else if (extent)
+        zero_large(block, hp_min(size, extent));
 }
 
 /* The state of one sweep. */

@@ -136,6 +136,20 @@ static void freed_with_a_guard_page(void)
     EXPECT(peak_rss() < 96 * MIB);
 }
 
+/* A small stack keeps its guard, which its next owner sets again. Pointers have been pushed. */
+static void reused_with_a_guard_page(void)
+{
+    size_t page = (size_t)getpagesize(), size = 24 * page;
+    for (int i = 0; i < 4096; i++) {
+        void *volatile *block = malloc(size);
+        char *guard = (char *)block + 2 * page - (uintptr_t)block % page;
+        EXPECT(block && mprotect(guard, page, PROT_NONE) == 0);
+        block[size / sizeof *block - 1] = guard;
+        free((void *)block);
+    }
+    EXPECT(statistic("reclaimed") > 2048);
+}
+
 /* Trimming, and figures. */
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -303,6 +317,7 @@ const struct test tests[] = {
     CASE(large_blocks_go_back, PLAIN),
     CASE(calloc_clears_reused_blocks, PLAIN),
     CASE(calloc_clears_reused_blocks),
+    CASE(reused_with_a_guard_page, PLAIN),
     CASE(freed_with_a_guard_page, PLAIN),
     CASE(freed_with_a_guard_page, .env = "HP_MODE=full"),
     CASE(trim_after_own_frees, PLAIN),
