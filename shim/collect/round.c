@@ -75,14 +75,18 @@ void hp_round_close(uint64_t round)
 static bool trace_roots(uint64_t round, struct hp_mutator *mutator, uintptr_t sp,
                         const ucontext_t *context, const struct hp_domain *ignored)
 {
-    bool parked = sp && mutator->thread != hp_self;
-    struct hp_trace *trace = begin_trace(round, parked ? hp_load(&mutator->parked_at) : UINT64_MAX);
-    if (!trace)
-        return false;
-    if (parked)
-        trace->visited_state = &mutator->state;
-    bool complete = hp_roots_trace(trace, mutator, sp, context, ignored);
-    hp_grace_end_trace(trace);
+    bool parked = sp && mutator->thread != hp_self, complete, again;
+    uint64_t still_since = parked ? hp_load(&mutator->parked_at) : UINT64_MAX;
+    do {
+        struct hp_trace *trace = begin_trace(round, still_since);
+        if (!trace)
+            return false;
+        trace->visited_state = parked ? &mutator->state : NULL;
+        complete = hp_roots_trace(trace, mutator, sp, context, ignored);
+        again = !complete && trace->continued;
+        still_since = UINT64_MAX;
+        hp_grace_end_trace(trace);
+    } while (again);
     hp_race_point();
     return complete;
 }
@@ -148,6 +152,7 @@ void hp_round_answer_signal(struct hp_mutator *mutator, const ucontext_t *contex
     if (mutator->excuses && atomic_load(&notes_round) != round) {
         mutator->excuses--;
         hp_store(&mutator->excused_until, hp_os_now() + 100 * HP_US);
+        /* As an adopter does, so that the next free polls. */
         hp_store(&hp_heap_of(mutator->thread)->list.budget, 0);
         return;
     }
@@ -193,7 +198,7 @@ bool hp_round_visit(struct hp_mutator *parked, uint64_t round)
 
 bool hp_round_visit_absent(struct hp_mutator *absent, uint64_t round)
 {
-    bool complete = trace_roots(round, absent, 0, NULL, NULL);
+    bool complete = !hp_roots_are_left(absent) || trace_roots(round, absent, 0, NULL, NULL);
     /* Orders the reads of the trace before this load: a thread that began meanwhile may have moved
      * its pointers, and must answer for itself. */
     atomic_thread_fence(memory_order_acquire);

@@ -25,7 +25,9 @@ bool hp_park(struct hp_mutator *mutator, uintptr_t sp)
         hp_store(&mutator->parked_at, UINT64_MAX);
         if (state == HP_ACTIVE &&
             atomic_compare_exchange_weak(&mutator->state, &state, HP_PARKED)) {
-            hp_store(&mutator->parked_at, hp_clock_read());
+            /* A handler may run in between, and park again at a later time. */
+            atomic_compare_exchange_strong(&mutator->parked_at, &(uint64_t){UINT64_MAX},
+                                           hp_clock_read());
             return true;
         }
         if (state == HP_SIGNALLED)

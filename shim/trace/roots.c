@@ -179,6 +179,20 @@ static void add_hazards(struct hp_trace *trace, const struct hp_mutator *mutator
     hp_trace_word(trace, (uintptr_t)atomic_load(&mutator->argument), HP_VIA_ARGUMENT);
 }
 
+static void count_hazard(uintptr_t hazard, size_t number, void *count)
+{
+    (void)number;
+    *(size_t *)count += hazard != 0;
+}
+
+bool hp_roots_are_left(const struct hp_mutator *absent)
+{
+    size_t hazards = 0;
+    hp_hazards_peek(absent->thread, count_hazard, &hazards);
+    return hazards || atomic_load(&absent->argument) || atomic_load(&absent->has_ranges) ||
+           hp_trace_of(absent->thread)->pins.total;
+}
+
 static void add_thread(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_t sp,
                        const ucontext_t *context)
 {

@@ -19,4 +19,7 @@ bool hp_roots_trace(struct hp_trace *trace, struct hp_mutator *mutator, uintptr_
 /* Adds one range. False if its memory is gone. */
 bool hp_roots_add_range(struct hp_trace *trace, const struct hp_range *range);
 
+/* Whether there is anything to trace on a record that has no running thread. */
+bool hp_roots_are_left(const struct hp_mutator *absent);
+
 #endif

@@ -8,7 +8,8 @@
  * A block is read once, however many roots lead to it. But if live blocks have been left out behind
  * one root, they may be among the nearest of the next, which then goes over the same ground again:
  * through its live blocks, and through the first freed ones. A live block that is left out further
- * down a chain becomes a root itself. */
+ * down a chain becomes a root itself, up to a limit. Where those two may not be enough, a trace
+ * that continues another thread's fails, and is done afresh. */
 #include "trace.h"
 
 #include "budget.h"
@@ -97,6 +98,8 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
         if (trace->queue == &trace->chain && trace->chain_read > REVISITS / 4 &&
             trace->promoted < MOST_PROMOTED && add_near(trace, block->start))
             promote(trace, block);
+        else
+            trace->dropped |= trace->queue == &trace->chain;
         return;
     }
     uint64_t *word = hp_visited_word(&trace->visited, block->mark),
@@ -113,7 +116,17 @@ HP_NOINLINE static void reach_live(struct hp_trace *trace, const struct hp_block
 
 HP_INLINE bool wants_revisit(const struct hp_trace *trace)
 {
-    return trace->revisits_left && trace->refused && is_among_nearest(trace, trace->depth + 1);
+    return trace->refused && is_among_nearest(trace, trace->depth + 1);
+}
+
+HP_NOINLINE static void revisit(struct hp_trace *trace, const struct hp_block *block)
+{
+    if (trace->revisits_left <= block->size / HP_SMALL_MAX) {
+        trace->failed |= trace->continued && trace->dropped;
+    } else if (add_near(trace, block->start)) {
+        trace->revisits_left -= 1 + block->size / HP_SMALL_MAX;
+        push(trace, trace->queue == &trace->chain ? &trace->chain : &trace->heads, block, HP_HELD);
+    }
 }
 
 HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
@@ -131,10 +144,8 @@ HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
         *word |= bit;
         trace->pinned++;
         push(trace, in_chain ? &trace->chain : &trace->heads, block, HP_HELD);
-    } else if (hp_unlikely(wants_revisit(trace)) &&
-               trace->revisits_left > block->size / HP_SMALL_MAX && add_near(trace, block->start)) {
-        trace->revisits_left -= 1 + block->size / HP_SMALL_MAX;
-        push(trace, in_chain ? &trace->chain : &trace->heads, block, HP_HELD);
+    } else if (hp_unlikely(wants_revisit(trace))) {
+        revisit(trace, block);
     }
 }
 
@@ -172,12 +183,14 @@ HP_INLINE bool ignores_live(const struct hp_trace *trace)
 /* Reaches the addresses that have been gathered, up to `end`. */
 HP_NOINLINE static void reach_gathered(struct hp_trace *trace, const uintptr_t *end)
 {
-    bool covered = trace->queue != &trace->roots, live = ignores_live(trace);
+    bool covered = trace->queue != &trace->roots && !(trace->continued && wants_revisit(trace));
+    bool live = ignores_live(trace);
     uintptr_t *last = trace->gathered;
     for (const uintptr_t *at = trace->gathered; at < end; at++) {
         *last = *at;
         last += !(covered && hp_covers_hold(&trace->covers, *at, live)) && hp_prefetch_mark(*at);
     }
+    trace->dropped |= live && last < end && trace->queue == &trace->chain;
     /* In a list there is nothing to overlap but the next node with its mark. */
     for (const uintptr_t *at = trace->gathered; at < last && last <= trace->gathered + 2; at++)
         __builtin_prefetch((const void *)*at);
@@ -192,7 +205,8 @@ HP_NOINLINE static void reach_gathered(struct hp_trace *trace, const uintptr_t *
         }
         reach(trace, &block);
         if (block.size > HP_SMALL_MAX && covered && !trace->budget.cut &&
-            (block.seen & HP_FREED ? !wants_revisit(trace) : !is_held(trace, block.start)))
+            (block.seen & HP_FREED ? !trace->revisits_left || !wants_revisit(trace)
+                                   : !is_held(trace, block.start)))
             hp_covers_add(&trace->covers, &block, *at);
     }
 }

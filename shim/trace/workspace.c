@@ -61,7 +61,7 @@ static void begin_afresh(struct hp_trace *trace, uint64_t round, enum hp_trace_k
     trace->kind = kind;
     trace->serial++;
     trace->begun_at = hp_clock_read();
-    trace->refused = false;
+    trace->refused = trace->dropped = false;
     hp_covers_clear(&trace->covers);
     hp_visited_clear(&trace->visited);
 }

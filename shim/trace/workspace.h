@@ -90,6 +90,7 @@ struct hp_trace {
     enum hp_trace_kind kind;
     uint64_t begun_at; /* the clock before anything was read; 0 if no trace may continue this */
     bool refused;      /* a live block has been left out, behind this root or an earlier one */
+    bool dropped;      /* one has been left out behind a freed block, and has not become a root */
     struct hp_covers covers;
     struct hp_found_list roots, live, heads, chain;
     struct hp_set near; /* the roots, and then what has been queued behind one of them */

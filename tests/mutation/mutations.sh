@@ -111,6 +111,10 @@ mutation fresh-trace shim/trace/workspace.c \
     'still_since < trace->begun_at' 'still_since && trace->begun_at' \
     'mutation.ordered.linked-after-a-trace'
 
+mutation trace-afresh shim/trace/trace.c \
+    'trace->continued && trace->dropped' 'false' \
+    'shim/shim-reach live_block_behind_another_sleepers_chain'
+
 # The rounds.
 
 mutation second-round shim/collect/grace.c \

@@ -247,6 +247,33 @@ static void live_block_behind_a_shared_chain(void)
     }
 }
 
+/* The first half of the path has a live block at each of its own. */
+static void build_laden_path(void)
+{
+    head = other = path_to(link_to(victim, 32), length / 2, 32);
+    for (size_t i = 0; i < length / 2; i++) {
+        head = link_to(head, 32);
+        head[1] = link_to(NULL, 16);
+    }
+}
+
+/* One sleeper's trace has had enough of live blocks when it comes to the one at the chain's end.
+ * For the other, which holds the middle, that is the nearest. */
+static void live_block_behind_another_sleepers_chain(void)
+{
+    length = 1000;
+    for (int order = 0; order < 2; order++) {
+        plant(VICTIM_SIZE);
+        elsewhere(build_laden_path);
+        for (int i = 0; i < 2; i++) {
+            handed[0] = i == order ? head : other;
+            add_sleeper();
+        }
+        elsewhere(free_path);
+        expect_kept();
+    }
+}
+
 /* The chain budget. */
 
 static void chain_within_a_number(void)
@@ -417,6 +444,7 @@ const struct test tests[] = {
     HOLDS(table_that_others_reach_last),
     HOLDS(large_table_of_many_sleepers),
     HOLDS(live_block_behind_a_shared_chain),
+    HOLDS(live_block_behind_another_sleepers_chain),
     HOLDS(chain_within_a_number, .env = "HP_TRACE=2000"),
     CASE(chain_beyond_a_number, .env = "HP_TRACE=2000"),
     CASE(snapshot_beside_an_own_stale_word),
