@@ -6,7 +6,7 @@
 enum { USED = 1, FREED = 2, ARMED = 4, BUSY = 8, SPARED = 16 };
 
 static struct hp_watch table[HP_WATCH_BYTES / HP_PAGE];
-static _Atomic size_t bytes_watched, cursor;
+static _Atomic size_t bytes_watched, bytes_live, cursor;
 
 static size_t length_of(size_t size)
 {
@@ -14,14 +14,19 @@ static size_t length_of(size_t size)
 }
 
 /* mimalloc writes to the page that alignment wastes. */
-static size_t cost_of(size_t size)
+size_t hp_watch_cost(size_t size)
 {
     return length_of(size) + hp_os_page_size();
 }
 
 size_t hp_watch_capacity_left(void)
 {
-    return hp_less(HP_WATCH_BYTES, hp_load(&bytes_watched)) / cost_of(1);
+    return hp_less(HP_WATCH_BYTES, hp_load(&bytes_watched)) / hp_watch_cost(1);
+}
+
+size_t hp_watch_live_cost(void)
+{
+    return hp_load(&bytes_live);
 }
 
 /* The table is at most half full. */
@@ -37,7 +42,7 @@ static struct hp_watch *take_record(void)
 
 void *hp_watch_alloc(struct hp_heap_thread *me, size_t size, const struct hp_note *note)
 {
-    size_t cost = cost_of(size);
+    size_t cost = hp_watch_cost(size);
     bool fits = atomic_fetch_add(&bytes_watched, cost) + cost <= HP_WATCH_BYTES;
     void *block = fits ? hp_backing_alloc_pages(me, length_of(size)) : NULL;
     if (!block) {
@@ -45,6 +50,7 @@ void *hp_watch_alloc(struct hp_heap_thread *me, size_t size, const struct hp_not
         return NULL;
     }
     struct hp_watch *watch = take_record();
+    atomic_fetch_add(&bytes_live, cost);
     watch->faults = 0;
     watch->holder = (struct hp_holder){0};
     watch->start = (uintptr_t)block;
@@ -65,6 +71,7 @@ struct hp_watch *hp_watch_of(const struct hp_block *block)
 
 void hp_watch_freed(struct hp_watch *watch)
 {
+    atomic_fetch_sub(&bytes_live, hp_watch_cost(watch->size));
     atomic_fetch_or(&watch->state, FREED);
 }
 
@@ -91,7 +98,7 @@ static void expose(const struct hp_watch *watch)
 
 void hp_watch_release(struct hp_watch *watch)
 {
-    size_t cost = cost_of(watch->size);
+    size_t cost = hp_watch_cost(watch->size);
     uint32_t plain = USED | FREED;
     if (!atomic_compare_exchange_strong(&watch->state, &plain, 0)) {
         uint64_t mask = hp_os_sigmask(SIG_BLOCK, UINT64_MAX);

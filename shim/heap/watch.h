@@ -31,6 +31,10 @@ struct hp_watch {
 
 /* How many more blocks could be watched. */
 size_t hp_watch_capacity_left(void);
+/* The memory that a watched block takes, and that all the live ones do. Chain budgets count that,
+ * or one queue's history would keep every watched block for good. */
+size_t hp_watch_cost(size_t size);
+size_t hp_watch_live_cost(void);
 /* A live block, or NULL. */
 void *hp_watch_alloc(struct hp_heap_thread *me, size_t size, const struct hp_note *note);
 /* The record of a block that is watched, or was when it was looked up. */

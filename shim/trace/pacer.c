@@ -7,6 +7,7 @@
 #include "heap/backing.h"
 #include "heap/heap.h"
 #include "heap/pool.h"
+#include "heap/watch.h"
 #include "options/options.h"
 
 /* K for a process with no heap. */
@@ -33,7 +34,7 @@ size_t hp_pacer_backlog(void)
 
 void hp_pacer_sample_heap(size_t weight)
 {
-    hp_raise(&pacer.peak, hp_heap_live() + weight + hp_pools_bytes());
+    hp_raise(&pacer.peak, hp_heap_live() + weight + hp_pools_bytes() + hp_watch_live_cost());
 }
 
 size_t hp_chain_budget(void)

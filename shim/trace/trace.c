@@ -137,7 +137,8 @@ HP_INLINE void reach_freed(struct hp_trace *trace, const struct hp_block *block)
     if (hp_unlikely(!word)) {
         trace->failed = true;
     } else if (!(*word & bit)) {
-        if (in_chain && hp_unlikely(!hp_budget_spend(&trace->budget, trace->depth, block->size))) {
+        size_t cost = hp_block_is_watched(block) ? hp_watch_cost(block->size) : block->size;
+        if (in_chain && hp_unlikely(!hp_budget_spend(&trace->budget, trace->depth, cost))) {
             trace->budget.cut = true;
             return;
         }

@@ -77,6 +77,9 @@ class Check(InsightTest):
         self.finish(self.start("touches", "covered", HP_MODE="check", HP_STATS=None))
         self.assertEqual(self.stderr, "")
 
+    def test_a_queues_history_leaves_blocks_to_watch(self):
+        self.assertGreater(self.last_dump("touches", "history", HP_MODE="check")["watched"], 50000)
+
     def test_without_libunwind_the_place_is_still_named(self):
         self.assertEqual(self.places("touches", "large", LD_LIBRARY_PATH=self.without_libunwind()),
                          ["peek"])

@@ -228,6 +228,19 @@ static void many_live(void)
     printf("%ld\n", usage.ru_maxrss / 1024);
 }
 
+/* A stale word leads to every node that a queue has had. */
+static void history(void)
+{
+    static void *volatile stale;
+    void *volatile *last = stale = calloc(1, 16);
+    for (int i = 0; i < 60000; i++) {
+        void *next = *last = calloc(1, 16);
+        drop((void *)last);
+        last = next;
+    }
+    CHECK(stale);
+}
+
 /* NOLINTEND(clang-analyzer-unix.Malloc) */
 
 int main(int argc, char **argv)
@@ -249,5 +262,6 @@ int main(int argc, char **argv)
     RUN_CASE(freed_signal_stack);
     RUN_CASE(freed_fibre_stack);
     RUN_CASE(many_live);
+    RUN_CASE(history);
     return 2;
 }

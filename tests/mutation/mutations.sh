@@ -96,7 +96,7 @@ mutation unregistered-threads shim/process/thread_discovery.c \
 # The trace.
 
 mutation trace-through-freed shim/trace/trace.c \
-    '!hp_budget_spend(&trace->budget, trace->depth, block->size)' 'true' \
+    '!hp_budget_spend(&trace->budget, trace->depth, cost)' 'true' \
     'shim/shim-chains thousand_freed_links'
 
 mutation held-notes shim/trace/trace.c \
