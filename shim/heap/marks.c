@@ -326,26 +326,21 @@ void hp_block_freed_twice(const void *block)
     hp_fatal("free: double free of %p", block);
 }
 
-size_t hp_marks_heap_pages(uintptr_t page, size_t size)
+size_t hp_marks_heap_pages(uintptr_t page, size_t size, bool *live)
 {
     struct hp_block block;
-    if (!hp_marks_near_heap(page))
+    uint64_t starts = 0;
+    if (!(*live = hp_marks_near_heap(page)))
         return 0;
     const hp_eight_marks *marks = (const hp_eight_marks *)(void *)hp_mark_at((void *)page);
-    for (size_t i = 0; i < HP_PAGE / HP_GRANULE / 8; i++)
-        if (marks[i] & HP_EACH_MARK * HP_STATE)
-            return HP_PAGE;
-    return hp_marks_find(page, &block)
-               ? hp_min(size, hp_round_up(block.start + block.size - page, HP_PAGE))
-               : 0;
-}
-
-bool hp_marks_page_is_live(uintptr_t page)
-{
-    struct hp_block block;
-    const hp_eight_marks *marks = (const hp_eight_marks *)(void *)hp_mark_at((void *)page);
-    for (size_t i = 0; i < HP_PAGE / HP_GRANULE / 8; i++)
+    for (size_t i = 0; i < HP_PAGE / HP_GRANULE / 8; i++) {
         if (marks[i] & ~marks[i] >> 1 & HP_EACH_MARK * HP_LIVE)
-            return true;
-    return hp_marks_find(page, &block) && !(block.seen & HP_FREED);
+            return HP_PAGE;
+        starts |= marks[i] & HP_EACH_MARK * HP_STATE;
+    }
+    bool inside = hp_marks_find(page, &block);
+    *live = inside && !(block.seen & HP_FREED);
+    return starts   ? HP_PAGE
+           : inside ? hp_min(size, hp_round_up(block.start + block.size - page, HP_PAGE))
+                    : 0;
 }

@@ -99,11 +99,9 @@ bool hp_marks_near_heap(uintptr_t address);
 void hp_marks_trim(void);
 void hp_marks_after_fork(void);
 
-/* How many bytes from `page` on, up to `size`, are pages that each hold a part of some block. */
-size_t hp_marks_heap_pages(uintptr_t page, size_t size);
-
-/* Whether a page near the heap holds a part of a live block. */
-bool hp_marks_page_is_live(uintptr_t page);
+/* How many bytes from `page` on, up to `size`, are pages that each hold a part of some block.
+ * `live` says whether the first holds a part of a live one. */
+size_t hp_marks_heap_pages(uintptr_t page, size_t size, bool *live);
 
 /* Visits each HP_PAGE of marks that may describe a block. Only for the collector of a pause. */
 void hp_marks_visit_pages(void (*visit)(uintptr_t address, const hp_mark *marks));

@@ -124,11 +124,6 @@ static bool is_all_freed(uintptr_t page)
             hp_block_is_watched(&block));
 }
 
-static bool is_spare(uintptr_t page)
-{
-    return hp_marks_near_heap(page) && !hp_marks_page_is_live(page) && is_backing(page);
-}
-
 /* Returns the number of bytes that are done. */
 static size_t copy_and_scan(uintptr_t low, size_t size)
 {
@@ -145,15 +140,17 @@ static size_t copy_and_scan(uintptr_t low, size_t size)
 static void read_pages(uintptr_t low, uintptr_t high)
 {
     while (low < high) {
-        size_t size = hp_min(high - low, HP_PIECE_BYTES);
-        if (is_all_freed(low) || is_spare(low)) {
+        bool live;
+        size_t piece = hp_min(high - low, HP_PIECE_BYTES),
+               size = hp_marks_heap_pages(low, piece, &live);
+        if (!live && hp_marks_near_heap(low) && (is_all_freed(low) || is_backing(low))) {
             low += HP_PAGE;
-        } else if (!sweep.mapping.file && (size = hp_marks_heap_pages(low, size))) {
+        } else if (size && !sweep.mapping.file) {
             scan_pages((const uintptr_t *)low, low, size);
             sweep.heap_read += size;
             low += size;
         } else {
-            low += copy_and_scan(low, hp_min(high - low, HP_PIECE_BYTES));
+            low += copy_and_scan(low, piece);
         }
     }
 }
