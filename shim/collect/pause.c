@@ -88,6 +88,7 @@ static bool stop_the_world(uint64_t now)
     for (;;) {
         uint32_t seen = atomic_load(&hp_rounds.progress);
         size_t still = hold_records(now);
+        hp_race_point();
         if (still && hp_discovery_is_everyone(now, still))
             return true;
         if (hp_os_now() > deadline)
@@ -114,8 +115,9 @@ static void resume_the_world(void)
 /* Check mode first traces each thread as `auto` would, to learn what that misses. */
 static void trace_thread(struct hp_mutator *mutator, uintptr_t sp, const struct hp_domain *ignored)
 {
-    bool begun = !mutator->thread || hp_thread_has_begun(mutator->thread);
-    const ucontext_t *context = begun && !sp && !is_held(mutator) ? mutator->stopped_at : NULL;
+    /* A thread may have begun and ended between the look at its record and the count. */
+    bool stopped = hp_acquire(&mutator->answered) == hp_load(&attempt);
+    const ucontext_t *context = stopped && !sp && !is_held(mutator) ? mutator->stopped_at : NULL;
     sp = is_held(mutator) ? mutator->parked_sp : sp;
     bool follows = traced_round % 2 == hp_load(&hp_rounds.grace.opened) % 2;
     struct hp_trace *trace =
