@@ -51,6 +51,7 @@ size_t hp_heap_live(void)
 #define ALWAYS_ZEROED 128
 #define FIRST_SAMPLES 8
 #define SAMPLE_EVERY 128
+#define SAMPLE_BYTES (8 * HP_KIB) /* larger blocks are sampled that much more rarely */
 #define SAMPLES_TO_FORGET 16
 
 /* By bin. Any thread writes it. */
@@ -117,7 +118,7 @@ HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_
         return;
     }
     unsigned releases = me->releases[bin]++;
-    if (releases < FIRST_SAMPLES || releases % SAMPLE_EVERY == 0)
+    if (releases < FIRST_SAMPLES || (releases % SAMPLE_EVERY == 0 && releases / SAMPLE_EVERY % (1 + size / SAMPLE_BYTES) == 0))
         sample(bin, block, size);
     size_t extent = hp_load(&dirty[bin].extent);
     if (extent && size < HP_PAGE)
