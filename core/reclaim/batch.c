@@ -1,6 +1,7 @@
 /* The policy of batches: when a list is drained, scanned and adopted. */
 #include "batch.h"
 
+#include "fence.h"
 #include "hazards.h"
 #include "scan.h"
 #include "sys/os.h"
@@ -12,6 +13,7 @@
 /* The most that one poll adds to a backlog: a large block is no sign of a slow background thread.
  */
 #define LARGEST_STEP HP_MIB
+#define MOST_BATCHED_BYTES (12 * HP_MIB)
 
 struct hp_hand_off hp_hand_off;
 
@@ -50,11 +52,27 @@ HP_COLD static void make_space(struct hp_list *list)
             hp_count(&list->dropped, 1);
 }
 
+/* Frees pay for fences, which take microseconds beside running threads. A batch of large blocks
+ * then has this many times the bytes, within a limit for the process. */
+static size_t byte_factor(const struct hp_domain *domain)
+{
+    if (domain->grace || hp_load(&domain->capacity))
+        return 1;
+    size_t most =
+        MOST_BATCHED_BYTES / hp_batch_weight(domain) / hp_max(hp_load(&hp_thread_records), 1);
+    return hp_max(hp_min(hp_fence_last_ns() / HP_US, most), 1);
+}
+
 static void settle_budget(struct hp_list *list)
 {
-    ptrdiff_t budget = hp_load(&list->budget);
-    list->batch_left -= list->granted - budget;
+    ptrdiff_t budget = hp_load(&list->budget), spent = list->granted - budget;
+    uint64_t tail = hp_load(&list->tail);
+    ptrdiff_t least = (ptrdiff_t)((tail - list->settled_tail) * HP_MIN_WEIGHT);
+    if (spent > 2 * least)
+        spent = least + (spent - least) / (ptrdiff_t)byte_factor(list->domain);
+    list->batch_left -= spent;
     list->granted = budget;
+    list->settled_tail = tail;
 }
 
 /* No entry is weighted less than HP_MIN_WEIGHT, so the budget ends before the ring is full. The

@@ -141,6 +141,11 @@ uint64_t hp_fence_next_epoch(void)
     return hp_load(&begun_epoch);
 }
 
+uint64_t hp_fence_last_ns(void)
+{
+    return hp_load(&last_fence_ns);
+}
+
 /* The kernel runs one membarrier() at a time, so a call of our own would wait for this one too.
  * But if it takes twice as long as the last, its thread has probably lost its processor. */
 bool hp_fence_await(uint64_t epoch)
