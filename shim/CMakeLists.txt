@@ -27,7 +27,7 @@ set(sources
     trace/budget.c trace/freed_map.c trace/notes.c trace/own_memory.c trace/pacer.c trace/roots.c
     trace/span.c trace/sweep.c trace/trace.c trace/visited.c trace/workspace.c
     collect/backpressure.c collect/collector.c collect/coordinator.c collect/grace.c collect/pause.c
-    collect/round.c collect/stragglers.c collect/trim.c
+    collect/release.c collect/round.c collect/stragglers.c collect/trim.c
     diagnose/backtrace.c diagnose/callers.c diagnose/check.c diagnose/findings.c
     diagnose/hidden_handler.c diagnose/holders.c diagnose/sample.c diagnose/selectors.c
     diagnose/shim_dump.c diagnose/stall.c diagnose/symbol.c diagnose/thread_backtrace.c

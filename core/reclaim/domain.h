@@ -58,7 +58,8 @@ struct hp_domain {
     const struct hp_grace *grace;
     _Atomic size_t capacity; /* the weight of all the blocks that there are, or 0 for no limit */
     char name[HP_NAME_MAX];
-    _Atomic uint64_t surveyed; /* the grace period after which idle lists were last adopted */
+    _Atomic uint64_t surveyed; /* the grace period after which a search for idle lists last began */
+    struct hp_list *_Atomic to_survey; /* the next list of that search, or NULL */
     atomic_bool open;
     _Atomic unsigned openings;
     uint64_t earlier; /* blocks retired and reclaimed before it was last opened */

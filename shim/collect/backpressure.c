@@ -6,11 +6,11 @@
 #include "backpressure.h"
 
 #include "collector.h"
-#include "heap/backing.h"
 #include "heap/pages.h"
 #include "options/options.h"
 #include "reclaim/batch.h"
 #include "reclaim/scan.h"
+#include "release.h"
 #include "round.h"
 #include "trace/pacer.h"
 #include "trace/trace_thread.h"
@@ -48,40 +48,6 @@ static enum pressure pool_pressure(const struct hp_list *list)
     return pressure_of(waiting, hp_max(batch / 2, 1), 3 * batch);
 }
 
-/* A thread that has not polled during the last round may not come back for its blocks. */
-static void adopt_idle(struct hp_list *own, uint64_t passed)
-{
-    uint64_t surveyed = hp_load(&own->domain->surveyed);
-    if (surveyed >= passed ||
-        !atomic_compare_exchange_strong(&own->domain->surveyed, &surveyed, passed))
-        return;
-    HP_FOR_EACH_LIST (list, own->domain)
-        if (list != own && hp_load(&list->seen_at) <= passed && hp_list_pending(list))
-            hp_list_adopt(own, list);
-}
-
-/* Blocks are released no faster than they are freed or wanted, so each is still in the processor's
- * cache when it is allocated again. */
-static void release_some(struct hp_list *list)
-{
-    uint64_t blocks = hp_load(&list->reclaimed), bytes = hp_load(&list->stored_bytes);
-    if (list->unswept)
-        hp_list_continue_scan(list);
-    else
-        hp_list_begin_scan(list);
-    size_t weight = (hp_load(&list->reclaimed) - blocks) * HP_MIN_WEIGHT / 2 +
-                    hp_less(bytes, hp_load(&list->stored_bytes));
-    hp_trace_of(list->thread)->owed = list->unswept ? -(ptrdiff_t)weight : 0;
-}
-
-static void release_passed(struct hp_list *list)
-{
-    uint64_t passed = atomic_load(&hp_rounds.grace.passed);
-    adopt_idle(list, passed);
-    if (list->unswept ? hp_trace_of(list->thread)->owed >= 0 : list->oldest_stamp < passed)
-        release_some(list);
-}
-
 static void report_freed(struct hp_trace_thread *me, size_t weight, bool full)
 {
     me->unreported += weight;
@@ -107,9 +73,8 @@ static void collect(const struct hp_safepoint *at, struct hp_list *list, enum pr
         hp_list_drain(list, list);
     }
     if (pressure >= waits_at) {
-        uint64_t start = hp_os_now();
+        hp_pacer_waiting();
         hp_collect_past(at, hp_less(atomic_load(&hp_rounds.traced), 1), PATIENCE, true);
-        hp_pacer_waited(hp_os_now() - start);
     } else if (pressure) {
         hp_collect_step(at, pressure >= SIGNAL);
     } else {
@@ -118,7 +83,7 @@ static void collect(const struct hp_safepoint *at, struct hp_list *list, enum pr
     uint64_t opened = hp_load(&hp_rounds.grace.opened);
     if (hp_load(&list->seen_at) != opened)
         hp_store(&list->seen_at, opened);
-    release_passed(list);
+    hp_release_owed(list);
 }
 
 static long poll(void *argument, uintptr_t sp)
@@ -167,8 +132,7 @@ static long before_large_allocation(void *self, uintptr_t sp)
         hp_collect_past(&(struct hp_safepoint){self, sp, NULL},
                         atomic_load(&hp_rounds.grace.opened), PATIENCE, true);
         hp_store(&list->seen_at, hp_load(&hp_rounds.grace.opened));
-        adopt_idle(list, atomic_load(&hp_rounds.grace.passed));
-        hp_list_scan(list);
+        hp_release_all(list);
     }
     return 0;
 }
@@ -182,10 +146,7 @@ void hp_backpressure_allocate(struct hp_thread *self, size_t size)
         hp_at_safepoint(self, before_large_allocation);
     else if (hp_unlikely(hp_pacer_backlog() >= large))
         hp_at_safepoint(self, before_allocation);
-    struct hp_list *list = &hp_heap_of(self)->list;
-    while (list->unswept && !hp_backing_has_cached(hp_heap_of(self), size) &&
-           hp_list_may_scan(list) && hp_may_collect(self))
-        release_some(list);
+    hp_release_wanted(self, size);
 }
 
 static long wait_at(void *safepoint, uintptr_t sp)

@@ -118,7 +118,8 @@ HP_INLINE void scrub(struct hp_heap_thread *me, unsigned bin, char *block, size_
         return;
     }
     unsigned releases = me->releases[bin]++;
-    if (releases < FIRST_SAMPLES || (releases % SAMPLE_EVERY == 0 && releases / SAMPLE_EVERY % (1 + size / SAMPLE_BYTES) == 0))
+    if (releases < FIRST_SAMPLES ||
+        (releases % SAMPLE_EVERY == 0 && releases / SAMPLE_EVERY % (1 + size / SAMPLE_BYTES) == 0))
         sample(bin, block, size);
     size_t extent = hp_load(&dirty[bin].extent);
     if (extent && size < HP_PAGE)

@@ -17,7 +17,7 @@
 
 static struct {
     _Alignas(HP_LINE) _Atomic uint64_t freed, covered;
-    _Alignas(HP_LINE) _Atomic uint64_t peak, ns, bytes_read, slack;
+    _Alignas(HP_LINE) _Atomic uint64_t peak, ns, bytes_read, slack, waiting_since;
     /* The coordinator's, as of the last grace period. */
     uint64_t passed_at, freed_then, cost, read_before;
 } pacer = {.slack = HP_MOST_SLACK};
@@ -59,6 +59,20 @@ static uint64_t square_root(uint64_t value)
     return value ? root : 0;
 }
 
+/* Frees pay for waits too. A thread that only needs the waiter's processor answers at once, and is
+ * worth waiting for before the caches of the processor overflow. A wait counts until the grace
+ * period ends: after that, it is the other waiters that keep a thread from running. */
+static void set_slack(uint64_t now)
+{
+    enum { BYTES_PER_NS = 8 };
+    uint64_t since = atomic_exchange(&pacer.waiting_since, 0);
+    if (since)
+        hp_store(&pacer.slack,
+                 hp_min(hp_max(hp_less(now, since) * BYTES_PER_NS, hp_load(&pacer.slack) / 2) +
+                            HP_LEAST_BUDGET,
+                        HP_MOST_SLACK));
+}
+
 size_t hp_pacer_passed(uint64_t freed)
 {
     uint64_t now = hp_os_now(), total = hp_load(&pacer.freed),
@@ -86,6 +100,7 @@ size_t hp_pacer_passed(uint64_t freed)
     /* Check mode has pages for few blocks, and so lets few wait. */
     if (hp_options.mode == HP_MODE_CHECK)
         budget = hp_min(budget, 8 * HP_MIB + read / 8);
+    set_slack(now);
     pacer.passed_at = now;
     pacer.freed_then = total;
     pacer.read_before = read;
@@ -99,12 +114,8 @@ size_t hp_pacer_limit(size_t budget)
     return budget + budget / 2 + hp_load(&pacer.slack) + hp_backlog_weight(&hp_heap_domain);
 }
 
-/* Frees pay for waits too. A thread that only needs the waiter's processor answers at once, and is
- * worth waiting for before the caches of the processor overflow. */
-void hp_pacer_waited(uint64_t ns)
+void hp_pacer_waiting(void)
 {
-    enum { BYTES_PER_NS = 16 };
-    hp_store(&pacer.slack,
-             hp_min(hp_max(ns * BYTES_PER_NS, hp_load(&pacer.slack) / 2) + HP_LEAST_BUDGET,
-                    HP_MOST_SLACK));
+    if (!hp_load(&pacer.waiting_since))
+        hp_store(&pacer.waiting_since, hp_os_now());
 }
