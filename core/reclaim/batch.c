@@ -56,10 +56,10 @@ HP_COLD static void make_space(struct hp_list *list)
  * then has this many times the bytes, within a limit for the process. */
 static size_t byte_factor(const struct hp_domain *domain)
 {
-    if (domain->grace || hp_load(&domain->capacity))
+    size_t threads = hp_load(&hp_thread_records);
+    if (threads < 2 || domain->grace || hp_load(&domain->capacity))
         return 1;
-    size_t most =
-        MOST_BATCHED_BYTES / hp_batch_weight(domain) / hp_max(hp_load(&hp_thread_records), 1);
+    size_t most = MOST_BATCHED_BYTES / hp_batch_weight(domain) / threads;
     return hp_max(hp_min(hp_fence_last_ns() / HP_US, most), 1);
 }
 

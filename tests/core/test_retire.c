@@ -99,6 +99,34 @@ ISOLATED_TEST(batches_end_at_a_number_of_bytes, NULL)
     CHECK(stats().pending == 0);
 }
 
+static atomic_bool done;
+
+static void stay_busy(void *unused)
+{
+    (void)unused;
+    hp_clear(0);
+    while (!done)
+        ;
+}
+
+ISOLATED_TEST(dear_fences_do_not_lift_the_limits_on_a_batch, NULL)
+{
+    enum { COUNT = 100000, LARGE = 64 << 10, SMALL = 64 };
+    struct block *blocks = new_blocks(2 * (size_t)COUNT);
+    struct actor *reader = actor_start();
+    actor_do(reader, hold, blocks);
+    actor_begin(reader, stay_busy, NULL);
+    for (size_t i = 0; i < COUNT; i++)
+        hp_retire_sized(&blocks[i], LARGE, release);
+    CHECK(stats().peak_pending <= (12 << 20) / 2 / LARGE + 2);
+    for (size_t i = 0; i < COUNT; i++)
+        hp_retire_sized(&blocks[COUNT + i], SMALL, release);
+    CHECK(stats().peak_pending <= stats().bound / 2);
+    done = true;
+    CHECK(actor_ends(reader, 60000));
+    actor_stop(reader);
+}
+
 enum { NODES = 30000 };
 static struct block *nodes;
 static size_t fan_out;
@@ -194,6 +222,7 @@ SUITE(retire, CASE(a_retired_block_is_not_written),
       CASE(batches_end_by_themselves_and_leave_errno_alone),
       CASE(a_stalled_reader_pins_its_blocks_and_no_more), CASE(the_bound_holds_for_many_writers),
       CASE(scans_grow_rarer_beside_a_stalled_section), CASE(batches_end_at_a_number_of_bytes),
+      CASE(dear_fences_do_not_lift_the_limits_on_a_batch),
       CASE(callbacks_retire_to_any_depth_without_nesting),
       CASE(callbacks_that_put_their_block_back_do_not_loop),
       CASE(cancellation_waits_for_the_end_of_a_scan), CASE(statistics_fill_only_the_size_given))
