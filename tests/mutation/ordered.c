@@ -182,11 +182,12 @@ static void *act(void *argument)
     if (!held)
         free_something();
     for (;;) {
+        (void)also_held;
         forget();
         putc('.', replies[index][1]);
         obey(getc(commands[index][0]), index, &held);
     }
-    return also_held;
+    return NULL;
 }
 
 static void play(const char *script)
