@@ -129,7 +129,8 @@ static void keep(struct scan *scan, struct hp_chunk *chunk)
         scan->survivors = chunk;
         return;
     }
-    memcpy(&into->entries[into->count], chunk->entries, chunk->count * sizeof *chunk->entries);
+    hp_move_words(&into->entries[into->count], chunk->entries,
+                  chunk->count * sizeof *chunk->entries);
     if (scan->list->domain->kind->dated)
         memcpy(&into->births[into->count], chunk->births, chunk->count * sizeof *chunk->births);
     into->count += chunk->count;

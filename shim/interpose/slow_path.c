@@ -13,6 +13,19 @@
 #include "start.h"
 #include "trace/trace_thread.h"
 
+static long do_nothing(void *argument, uintptr_t sp)
+{
+    (void)argument;
+    (void)sp;
+    return 0;
+}
+
+/* mimalloc and the scans leave addresses in vector registers, which the program may never use. */
+static void wipe_scratch_registers(void)
+{
+    hp_at_safepoint(NULL, do_nothing);
+}
+
 void *hp_allocate(size_t size, size_t alignment, unsigned flags, const struct hp_note *note)
 {
     if (size >> HP_ADDRESS_BITS || alignment >> HP_ADDRESS_BITS) {
@@ -35,6 +48,7 @@ void *hp_allocate(size_t size, size_t alignment, unsigned flags, const struct hp
     errno = block ? saved_errno : ENOMEM;
     if (hp_checking() && self)
         hp_stall_soon(self);
+    wipe_scratch_registers();
     return block;
 }
 

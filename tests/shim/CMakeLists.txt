@@ -77,6 +77,7 @@ endforeach()
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
     # Lazy binding would leave a copy of the registers on the stack.
     add_shim_test(registers SOURCES registers.c LINK -Wl,-z,now)
+    add_shim_test(leftovers SOURCES leftovers.c)
     add_shim_test(preempted SOURCES preempted.c LINK hpshim -Wl,-z,now)
     add_shim_test(unwinding SOURCES unwinding.c LINK hpshim unwind-x86_64 unwind)
 endif()
