@@ -129,8 +129,7 @@ static void keep(struct scan *scan, struct hp_chunk *chunk)
         scan->survivors = chunk;
         return;
     }
-    hp_move_words(&into->entries[into->count], chunk->entries,
-                  chunk->count * sizeof *chunk->entries);
+    memcpy(&into->entries[into->count], chunk->entries, chunk->count * sizeof *chunk->entries);
     if (scan->list->domain->kind->dated)
         memcpy(&into->births[into->count], chunk->births, chunk->count * sizeof *chunk->births);
     into->count += chunk->count;

@@ -4,6 +4,8 @@
 #if defined(__x86_64__) && !defined(HP_ARCH_X86_64_H)
 #define HP_ARCH_X86_64_H
 
+#include <cpuid.h>
+
 #define HP_ARCH_NAME "x86_64"
 #define HP_ADDRESS_BITS 47
 #define HP_SYSCALL_BYTES 2
@@ -185,21 +187,42 @@ static inline long hp_arch_rewound_call(const ucontext_t *context)
             "movq %rdx, %rsp\nxchgq %rdi, %rsi\ncall *%rsi\n"                                      \
             "leave\n.cfi_def_cfa %rsp, 8\nret\n.cfi_endproc\n")
 
-#define HP_ARCH_PUSH(name) "pushq %" #name "\n.cfi_adjust_cfa_offset 8\n"
+/* Whether there are xmm16 to xmm31. libc's memcpy uses them, and little else does. */
+static inline bool hp_arch_has_upper_vectors(void)
+{
+    enum { AVX512_STATE = 0xe6 };
+    unsigned a, b, c, d;
+    __cpuid(1, a, b, c, d);
+    if (!(c & bit_OSXSAVE))
+        return false;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    if ((a & AVX512_STATE) != AVX512_STATE)
+        return false;
+    __cpuid_count(7, 0, a, b, c, d);
+    return b & (unsigned)bit_AVX512VL;
+}
+
 #define HP_ARCH_CALL_SPILLED(name)                                                                 \
-    __asm__(                                                                                       \
-        ".text\n.hidden " #name "\n.globl " #name "\n" #name                                       \
-        ":\n.cfi_startproc\nendbr64\n" HP_ARCH_PUSH(rbx) HP_ARCH_PUSH(rbp) HP_ARCH_PUSH(r12)       \
-            HP_ARCH_PUSH(r13) HP_ARCH_PUSH(r14) HP_ARCH_PUSH(r15) HP_ARCH_PUSH(                    \
-                rsi) "movq %rsi, %rax\nmovq %rsp, %rsi\ncall *%rax\n"                              \
-                     "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\n"                                \
-                     ".irp r, ecx, edx, esi, edi, r8d, r9d, r10d, r11d\nxorl %\\r, %\\r\n.endr\n"  \
-                     ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15\npxor "         \
-                     "%xmm\\n, %xmm\\n\n.endr\n"                                                   \
-                     "subq $512, %rsp\n.cfi_adjust_cfa_offset 512\n"                               \
-                     "1: movups %xmm0, (%rsp,%rcx); movups %xmm0, 16(%rsp,%rcx); addl $32, %ecx; " \
-                     "cmpl $512, %ecx; jb 1b\n"                                                    \
-                     "addq $512, %rsp\n.cfi_adjust_cfa_offset -512\nret\n.cfi_endproc\n")
+    HP_HIDDEN __attribute__((used)) bool name##_wipes_upper;                                       \
+    __attribute__((constructor)) static void name##_start(void)                                    \
+    {                                                                                              \
+        name##_wipes_upper = hp_arch_has_upper_vectors();                                          \
+    }                                                                                              \
+    __asm__(".text\n.hidden " #name "\n.globl " #name "\n" #name ":\n.cfi_startproc\nendbr64\n"    \
+            ".irp r, rbx, rbp, r12, r13, r14, r15, rsi\n"                                          \
+            "pushq %\\r\n.cfi_adjust_cfa_offset 8\n.endr\n"                                        \
+            "movq %rsi, %rax\nmovq %rsp, %rsi\ncall *%rax\n"                                       \
+            "addq $56, %rsp\n.cfi_adjust_cfa_offset -56\n"                                         \
+            ".irp r, ecx, edx, esi, edi, r8d, r9d, r10d, r11d\nxorl %\\r, %\\r\n.endr\n"           \
+            ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15\n"                       \
+            "pxor %xmm\\n, %xmm\\n\n.endr\n"                                                       \
+            "cmpb $0, " #name "_wipes_upper(%rip)\nje 2f\n"                                        \
+            ".irp n, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31\n"             \
+            "vpxord %xmm\\n, %xmm\\n, %xmm\\n\n.endr\n"                                            \
+            "2: subq $512, %rsp\n.cfi_adjust_cfa_offset 512\n"                                     \
+            "1: movups %xmm0, (%rsp,%rcx); movups %xmm0, 16(%rsp,%rcx); addl $32, %ecx; "          \
+            "cmpl $512, %ecx; jb 1b\n"                                                             \
+            "addq $512, %rsp\n.cfi_adjust_cfa_offset -512\nret\n.cfi_endproc\n")
 
 #define HP_ARCH_SIGNAL_FRAME_LAGS true
 

@@ -76,18 +76,6 @@ static inline void hp_raise(_Atomic uint64_t *maximum, uint64_t value)
         ;
 }
 
-/* memmove for tables of addresses. libc's would leave them in vector registers that the program may
- * never use again, and that are roots. */
-static inline void hp_move_words(void *to, const void *from, size_t size)
-{
-    typedef volatile uintptr_t __attribute__((may_alias)) word;
-    size_t count = size / sizeof(word);
-    for (size_t i = 0; i < count; i++) {
-        size_t at = (uintptr_t)to < (uintptr_t)from ? i : count - 1 - i;
-        ((word *)to)[at] = ((const word *)from)[at];
-    }
-}
-
 /* Drops the tag in the high sixteen bits. */
 static inline uintptr_t hp_address(uintptr_t word)
 {

@@ -55,7 +55,7 @@ static size_t search(uintptr_t address)
 
 static void remove_at(size_t i)
 {
-    hp_move_words(&extents[i], &extents[i + 1], (--count - i) * sizeof *extents);
+    memmove(&extents[i], &extents[i + 1], (--count - i) * sizeof *extents);
 }
 
 static void *split_off(size_t i, size_t size)
@@ -138,7 +138,7 @@ static bool insert(uintptr_t low, uintptr_t high)
     } else if (i < count && extents[i].low == high) {
         extents[i].low = low;
     } else if (count < EXTENTS) {
-        hp_move_words(&extents[i + 1], &extents[i], (count++ - i) * sizeof *extents);
+        memmove(&extents[i + 1], &extents[i], (count++ - i) * sizeof *extents);
         extents[i] = (struct extent){low, high};
     } else {
         return false;

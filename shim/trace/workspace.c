@@ -27,7 +27,7 @@ bool hp_found_list_grow(struct hp_found_list *list)
     if (!items)
         return false;
     if (list->items)
-        hp_move_words(items, list->items, list->count * sizeof *items);
+        memcpy(items, list->items, list->count * sizeof *items);
     unmap_items(list);
     list->items = items;
     list->capacity = capacity;
