@@ -31,11 +31,15 @@ static void no_helper_thread(void)
 static sem_t idle;
 static size_t idle_size;
 
+/* A thread that goes to sleep waits only 2 ms for one that needs a processor. So the main thread
+ * gets time to park, and stays so until the sleep that releases the blocks is over. */
 static void free_then_idle(void)
 {
+    usleep(50000);
     for (size_t total = 0; total < 13 * MIB; total += idle_size)
         free(malloc(idle_size));
     wipe_stack();
+    usleep(1);
     sem_post(&idle);
     pause();
 }
