@@ -15,9 +15,9 @@ uint64_t hp_fence_epoch(void);
 
 /* The latest such time, of any thread; and the latest whose fence has at least begun. */
 uint64_t hp_fence_last_epoch(void);
-/* How long that took. */
-uint64_t hp_fence_last_ns(void);
 uint64_t hp_fence_next_epoch(void);
+/* How long the latest fence took. */
+uint64_t hp_fence_last_ns(void);
 /* Waits a moment for a fence that has begun, and says whether it has ended. */
 bool hp_fence_await(uint64_t epoch);
 

@@ -43,7 +43,7 @@ struct hp_list {
     /* The owner alone. */
     _Alignas(HP_LINE) ptrdiff_t granted; /* the budget as of the last poll */
     ptrdiff_t batch_left;                /* the weight left in this batch, as of the last poll */
-    uint64_t settled_tail;               /* likewise */
+    uint64_t settled_tail;               /* `tail`, as of the last poll */
     size_t kept, kept_bytes;             /* what the last scan found protected */
     size_t unswept, unswept_bytes;       /* what it has left for later polls */
     uint64_t oldest_stamp; /* of the chunks that wait for a grace period, or UINT64_MAX */

@@ -38,7 +38,7 @@ static bool adopt_idle(struct hp_list *own, size_t bytes)
     return own->oldest_stamp < passed;
 }
 
-static bool has_passed(struct hp_list *list)
+static bool find_passed(struct hp_list *list)
 {
     return adopt_idle(list, hp_batch_weight(list->domain));
 }
@@ -57,7 +57,7 @@ static void release_some(struct hp_list *list)
 
 void hp_release_owed(struct hp_list *list)
 {
-    if (list->unswept ? hp_trace_of(list->thread)->owed >= 0 : has_passed(list))
+    if (list->unswept ? hp_trace_of(list->thread)->owed >= 0 : find_passed(list))
         release_some(list);
 }
 
@@ -71,6 +71,6 @@ void hp_release_wanted(struct hp_thread *self, size_t size)
 {
     struct hp_list *list = &hp_heap_of(self)->list;
     while (!hp_backing_has_cached(hp_heap_of(self), size) && hp_list_may_scan(list) &&
-           hp_may_collect(self) && (list->unswept || (!hp_options.background && has_passed(list))))
+           hp_may_collect(self) && (list->unswept || (!hp_options.background && find_passed(list))))
         release_some(list);
 }

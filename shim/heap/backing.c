@@ -333,6 +333,7 @@ void hp_backing_free(void *block, size_t size, unsigned size_class)
     atomic_fetch_sub(&hp_footprint.blocks, size);
     if (size_class == HP_CLASS_MAPPED) {
         hp_pages_free(block, size);
+        /* A grace period may release more than a budget, and the next one wants those pages. */
         hp_pages_shrink(hp_less(cached_bytes(), 2 * hp_load(&hp_footprint.reserve) + BURST_BYTES));
     } else if (size_class == HP_CLASS_BORROWED) {
         atomic_fetch_sub(&hp_footprint.borrowed, size);

@@ -21,8 +21,9 @@ void hp_pacer_spent(uint64_t ns, size_t bytes_read);
 /* For the coordinator: one has ended, and covers the weight up to `freed`. Returns the budget. */
 size_t hp_pacer_passed(uint64_t freed);
 
-/* The backlog at which threads wait, and one that begins to. */
+/* The backlog at which threads wait. */
 size_t hp_pacer_limit(size_t budget);
+/* A thread begins to wait for the grace period. */
 void hp_pacer_waiting(void);
 
 #define HP_LEAST_BUDGET (256 * HP_KIB)
